@@ -1,0 +1,126 @@
+"""The association game (Section III): each user asks for a station, and earns the utility of the rate it gets."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ua_env._support import Array, Floats, Ints, check_choice
+from ua_env.games.actions import Choice
+from ua_env.games.admission import admit_places, queue_places
+from ua_env.games.base import USER, FieldValues, Game, Outcome, Rejections, State, is_handover, seat
+from ua_env.games.layout import Field
+from ua_env.games.utility import RATE_OBJECTIVES, at_station, loads, pick, queue_index, rate_utility, slot_charge
+from ua_env.radio import NetworkBatch, ScenarioLike
+
+
+@dataclass
+class AssociationState(State):
+    loads: Ints = field(init=False)
+    rejections: Rejections = field(init=False)
+
+
+class AssociationGame(Game[AssociationState]):
+    """The rules of `association_v0`."""
+
+    name = "association"
+    turns = (USER,)
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "paper",
+        *,
+        max_rounds: int | None = None,
+        objective: str = "joint",
+        reward: str = "own",
+        rejection_memory: int | None = None,
+        handover_cost: float = 0.0,
+    ) -> None:
+        super().__init__(scenario, max_rounds, handover_cost)
+        check_choice("objective", objective, RATE_OBJECTIVES)
+        check_choice("reward", reward, ("own", "team", "marginal"))
+        self.objective = objective
+        self.reward = reward
+        self.rejection_memory = self._checked_memory(rejection_memory)
+        users, stations = self.num_users, self.num_stations
+        self.actions = {USER: Choice(stations + 1)}
+        self.layouts = {
+            USER: self._user_layout(
+                index=Field(scale=users, whole=True),
+                rates=Field((stations,), self._rate_scale()),
+                is_macro=Field((stations,)),
+                capacity=self._count_field(),
+                loads=self._count_field(),
+                rejected=Field((stations,)),
+            )
+        }
+        self.state_layout = self._state_layout(loads=self._count_field(), rejected=Field((users, stations)))
+
+    def start(self, networks: NetworkBatch) -> AssociationState:
+        state = AssociationState(networks, networks)
+        state.loads = np.zeros_like(networks.capacity)
+        state.rejections = Rejections(networks.rates.shape, self.rejection_memory)
+        return state
+
+    def play(self, state: AssociationState, actions: Array) -> Outcome:
+        networks = state.networks
+        link_rate = pick(networks.rates, actions - 1)
+        request = np.where(link_rate > 0, actions - 1, -1)
+        places = queue_places(request, self.num_stations, link_rate)
+        station = admit_places(request, networks.capacity, places)
+        state.loads = loads(station, self.num_stations)
+        state.rejections.record(request, station)
+        rate = link_rate * (station >= 0)
+        if self.objective == "joint":
+            rate /= np.maximum(at_station(state.loads, station), 1)
+        gain = rate_utility(rate, self.objective)
+        handover = is_handover(state.last_station, station)
+        utility = gain - self.handover_cost * handover
+        if self.reward == "marginal":
+            reward = self._marginal(state, request, places, link_rate) * (station >= 0)
+        elif self.reward == "team":
+            reward = np.repeat(utility.sum(axis=-1, keepdims=True), self.num_users, axis=-1)
+        else:
+            reward = utility
+        outcome = Outcome(
+            networks=networks,
+            valued=networks,
+            request=request,
+            station=station,
+            previous_station=state.last_station,
+            handover=handover,
+            rate=rate,
+            payment=np.zeros(station.shape),
+            utility=utility,
+            loads=state.loads,
+            revenue=np.zeros(len(station)),
+            value=gain.sum(axis=-1),
+            rewards={USER: reward},
+        )
+        seat(state, station)
+        return outcome
+
+    def seen_by(self, state: AssociationState, role: str) -> FieldValues:
+        networks = state.networks
+        return {
+            "index": np.arange(self.num_users),
+            "rates": networks.rates,
+            "is_macro": networks.is_macro[:, None],
+            "capacity": networks.capacity[:, None],
+            "loads": state.loads[:, None],
+            "rejected": state.rejections.marks,
+        } | self._own_outcome(state)
+
+    def hidden(self, state: AssociationState) -> FieldValues:
+        return {"loads": state.loads, "rejected": state.rejections.marks}
+
+    def _marginal(self, state: AssociationState, request: Ints, places: Ints, link_rate: Floats) -> Floats:
+        """What the total loses if a served user stays out: its slot goes to the next in line, or falls empty."""
+        worth = rate_utility(link_rate, self.objective) - self.handover_cost * is_handover(state.last_station, request)
+        next_in_line = (request >= 0) & (places == at_station(state.networks.capacity, request))
+        queue = queue_index(request, self.num_stations)
+        instead = np.zeros((len(request), self.num_stations + 1))
+        if self.objective == "joint":
+            instead[:, 1:] = slot_charge(state.loads)
+        instead.put(queue[next_in_line], worth[next_in_line])
+        marginal: Floats = worth - instead.take(queue)
+        return marginal

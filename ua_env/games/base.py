@@ -1,0 +1,231 @@
+"""What the three games share: public constants, the state of play and the outcome of a round."""
+
+import inspect
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+
+from ua_env._support import Array, Bools, Floats, Ints, check_count, check_number
+from ua_env.games.actions import ActionKind
+from ua_env.games.layout import Field, Layout, OneHot
+from ua_env.games.utility import link_index, loads, pick
+from ua_env.radio import NetworkBatch, ScenarioLike, as_source
+
+PROVIDER = "provider"
+USER = "user"
+
+FieldValues = dict[str, Array | float | OneHot]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One finished round of B games. Arrays are (B, K) unless noted."""
+
+    networks: NetworkBatch
+    valued: NetworkBatch  # `networks` as users value them; the optimum is taken on these
+    request: Ints  # the station asked for, or -1 if none or lapsed
+    station: Ints
+    previous_station: Ints  # the last station that served the user before this round, or -1
+    handover: Bools
+    rate: Floats
+    payment: Floats
+    utility: Floats  # net of any handover cost
+    loads: Ints  # (B, J)
+    revenue: Floats  # (B,)
+    value: Floats  # (B,): the game's objective, before handover costs
+    rewards: dict[str, Floats]
+
+
+@dataclass
+class State:
+    """B games in progress. Rules replace these arrays and never write into them, so outcomes may share them."""
+
+    networks: NetworkBatch
+    valued: NetworkBatch
+    steps: int = 0
+    station: Ints = field(init=False)
+    last_station: Ints = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.station = self.last_station = np.full(self.networks.weights.shape, -1, np.int64)
+
+
+class Rejections:
+    """Which stations have turned each user down, remembered for `memory` rounds, or for good if that is None."""
+
+    def __init__(self, shape: tuple[int, ...], memory: int | None) -> None:
+        self.marks = np.zeros(shape, np.bool_)
+        self._memory = memory
+        self._rounds_left = None if memory is None else np.zeros(shape, np.int64)
+
+    def record(self, request: Ints, station: Ints) -> None:
+        links = link_index(request, self.marks.shape[-1])[request != station]
+        if self._rounds_left is None or self._memory is None:
+            self.marks.put(links, True)
+        else:
+            self._rounds_left -= 1
+            self._rounds_left.put(links, self._memory)
+            self.marks = self._rounds_left > 0
+
+
+StateT = TypeVar("StateT", bound=State)
+
+
+class Game(ABC, Generic[StateT]):
+    """The rules and public constants of a game. It holds no state of play."""
+
+    name: ClassVar[str]
+    turns: ClassVar[tuple[str, ...]]
+    objective = "revenue"
+    actions: dict[str, ActionKind]
+    layouts: dict[str, Layout]
+    state_layout: Layout
+
+    def __init__(self, scenario: ScenarioLike, max_rounds: int | None, handover_cost: float) -> None:
+        self.source = as_source(scenario)
+        self.num_users: int = self.source.num_users
+        self.num_stations: int = self.source.num_stations
+        self.weight_levels = np.array(self.source.weight_levels, dtype=np.float64)
+        self.max_weight = float(self.weight_levels[-1])
+        self.max_rounds = self.default_rounds() if max_rounds is None else check_count("max_rounds", max_rounds)
+        self.handover_cost = check_number("handover_cost", handover_cost, at_least=0)
+
+    @classmethod
+    def option_names(cls) -> list[str]:
+        return [name for name in inspect.signature(cls).parameters if name != "scenario"]
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """Every option with its value, defaults included."""
+        return {name: getattr(self, name) for name in self.option_names()}
+
+    @property
+    def roles(self) -> tuple[str, ...]:
+        return (PROVIDER, USER) if PROVIDER in self.turns else (USER,)
+
+    def default_rounds(self) -> int:
+        return 16
+
+    def valued(self, networks: NetworkBatch) -> NetworkBatch:
+        """The networks as users value them."""
+        return networks
+
+    def turn(self, state: State) -> str:
+        return self.turns[state.steps % len(self.turns)]
+
+    def round(self, state: State) -> int:
+        """The number of rounds finished."""
+        return state.steps // len(self.turns)
+
+    def leading_shape(self, num_envs: int, role: str) -> tuple[int, ...]:
+        return (num_envs, self.num_users) if role == USER else (num_envs,)
+
+    def observe(self, state: StateT, role: str) -> Array:
+        """A fresh (B, D) observation for the provider, or (B, K, D) for the users."""
+        leading = self.leading_shape(len(state.station), role)
+        return self.layouts[role].pack(leading, **self._clock(state, role), **self.seen_by(state, role))
+
+    def observe_all(self, state: StateT) -> Array:
+        """Everything about each game, (B, D), for centralized critics."""
+        networks = state.networks
+        return self.state_layout.pack(
+            (len(state.station),),
+            **self._clock(state, self.turns[0]),
+            rates=networks.rates,
+            capacity=networks.capacity,
+            weights=networks.weights,
+            served=state.station >= 0,
+            last_station=OneHot(state.last_station),
+            **self.hidden(state),
+        )
+
+    @abstractmethod
+    def start(self, networks: NetworkBatch) -> StateT:
+        """The state before the first move."""
+
+    @abstractmethod
+    def play(self, state: StateT, actions: Array) -> Outcome | None:
+        """Apply the checked actions of the role on turn. The last move of a round returns its outcome."""
+
+    @abstractmethod
+    def seen_by(self, state: StateT, role: str) -> FieldValues:
+        """The fields of a role's observation, in natural units."""
+
+    @abstractmethod
+    def hidden(self, state: StateT) -> FieldValues:
+        """The fields that this game adds to the global state."""
+
+    def _clock(self, state: State, role: str) -> FieldValues:
+        return {"turn": float(self.turn(state) == role), "round": float(self.round(state))}
+
+    def _layout(self, **fields: Field) -> Layout:
+        return Layout(turn=Field(), round=Field(scale=self.max_rounds, whole=True), **fields)
+
+    def _user_layout(self, **fields: Field) -> Layout:
+        return self._layout(**fields, served=Field(), last_station=Field((self.num_stations,)))
+
+    def _own_outcome(self, state: State) -> FieldValues:
+        return {"served": state.station >= 0, "last_station": OneHot(state.last_station)}
+
+    def _state_layout(self, **fields: Field) -> Layout:
+        links = (self.num_users, self.num_stations)
+        return self._layout(
+            rates=Field(links, self._rate_scale()),
+            capacity=self._count_field(),
+            weights=Field((self.num_users,), self.max_weight),
+            served=Field((self.num_users,)),
+            last_station=Field(links),
+            **fields,
+        )
+
+    def _count_field(self) -> Field:
+        return Field((self.num_stations,), max(self.source.max_capacity, 1), whole=True)
+
+    def _rate_scale(self) -> float:
+        return float(self.source.max_rate) or 1.0
+
+    def _unit_value_scale(self, bias: float = 1.0) -> float:
+        return float(np.log2(max(self.source.max_rate * max(bias, 1.0), 2.0)))
+
+    def _checked_memory(self, rejection_memory: int | None) -> int | None:
+        """Rejections go stale when rates change, so by default they then last one round for each station."""
+        if rejection_memory is None:
+            return self.num_stations if self.source.dynamic else None
+        return check_count("rejection_memory", rejection_memory)
+
+    def _finish_sale(self, state: State, request: Ints, station: Ints, payment: Floats, gain: Floats) -> Outcome:
+        """End a round in which users pay the provider."""
+        revenue = payment.sum(axis=-1)
+        handover = is_handover(state.last_station, station)
+        utility = gain - self.handover_cost * handover
+        outcome = Outcome(
+            networks=state.networks,
+            valued=state.valued,
+            request=request,
+            station=station,
+            previous_station=state.last_station,
+            handover=handover,
+            rate=pick(state.networks.rates, station),
+            payment=payment,
+            utility=utility,
+            loads=loads(station, self.num_stations),
+            revenue=revenue,
+            value=revenue,
+            rewards={PROVIDER: revenue, USER: utility},
+        )
+        seat(state, station)
+        return outcome
+
+
+def is_handover(last_station: Ints, station: Ints) -> Bools:
+    """Whether a user is served by another station than the last one that served it."""
+    handover: Bools = (station != last_station) & (np.minimum(station, last_station) >= 0)
+    return handover
+
+
+def seat(state: State, station: Ints) -> None:
+    """Note who is served where at the end of a round."""
+    state.station = station
+    state.last_station = np.where(station >= 0, station, state.last_station)

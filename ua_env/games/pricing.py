@@ -1,0 +1,131 @@
+"""The pricing game (Section IV-A): the provider prices every link, then each user picks one or stays out."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ua_env._support import Array, Floats, Ints, check_choice
+from ua_env.games.actions import Choice, Vector
+from ua_env.games.admission import admit
+from ua_env.games.base import PROVIDER, USER, FieldValues, Game, Outcome, State
+from ua_env.games.layout import Field, OneHot
+from ua_env.games.utility import link_index, pick
+from ua_env.radio import NetworkBatch, ScenarioLike
+
+PRICE_HEADROOM = 1.01  # the top price passes every value, so +1 prices everyone out
+
+
+@dataclass
+class PricingState(State):
+    unit_prices: Floats = field(init=False)  # (B, K, J): the price of a link over its log rate
+    prices: Floats = field(init=False)  # (B, K, J)
+    request: Ints = field(init=False)
+    weight_low: Floats = field(init=False)
+    weight_high: Floats = field(init=False)
+
+
+class PricingGame(Game[PricingState]):
+    """The rules of `pricing_v0`."""
+
+    name = "pricing"
+    turns = (PROVIDER, USER)
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "paper",
+        *,
+        max_rounds: int | None = None,
+        overload: str = "reject",
+        handover_cost: float = 0.0,
+    ) -> None:
+        super().__init__(scenario, max_rounds, handover_cost)
+        check_choice("overload", overload, ("reject", "allow"))
+        self.overload = overload
+        self.max_unit_price = PRICE_HEADROOM * self.max_weight
+        users, stations = self.num_users, self.num_stations
+        money = self.max_unit_price * self._unit_value_scale()
+        revealed = {
+            "requests": Field((users, stations)),
+            "weight_low": Field((users,), self.max_weight),
+            "weight_high": Field((users,), self.max_weight),
+        }
+        self.actions = {PROVIDER: Vector(users * stations), USER: Choice(stations + 1)}
+        self.layouts = {
+            PROVIDER: self._layout(
+                capacity=self._count_field(), log_rates=Field((users, stations), self._unit_value_scale()), **revealed
+            ),
+            USER: self._user_layout(
+                weight=Field(scale=self.max_weight), values=Field((stations,), money), prices=Field((stations,), money)
+            ),
+        }
+        self.state_layout = self._state_layout(prices=Field((users, stations), money), **revealed)
+
+    def encode_unit_prices(self, unit_prices: ArrayLike) -> Array:
+        """The provider's action for (..., K, J) prices per unit of log rate, which compare with weights."""
+        shares = np.asarray(unit_prices, dtype=np.float64) / self.max_unit_price
+        if shares.shape[-2:] != (self.num_users, self.num_stations):
+            raise ValueError(f"prices must have shape {(self.num_users, self.num_stations)}, got {shares.shape}")
+        exact = (2 * shares - 1).clip(-1, 1).reshape(*shares.shape[:-2], -1)
+        return exact.astype(np.float32)
+
+    def encode_prices(self, prices: ArrayLike, observation: ArrayLike) -> Array:
+        """The provider's action for (..., K, J) prices, given its observation."""
+        log_rates = self.layouts[PROVIDER].read(observation, "log_rates")
+        return self.encode_unit_prices(np.asarray(prices) / np.where(log_rates > 0, log_rates, np.inf))
+
+    def decode_prices(self, action: ArrayLike, observation: ArrayLike) -> Floats:
+        """The (..., K, J) prices that a provider's action sets, given its observation."""
+        log_rates = self.layouts[PROVIDER].read(observation, "log_rates")
+        return self._unit_prices(self.actions[PROVIDER].clip(np.asarray(action))) * log_rates
+
+    def start(self, networks: NetworkBatch) -> PricingState:
+        state = PricingState(networks, networks)
+        state.unit_prices = state.prices = np.zeros(networks.rates.shape)
+        state.request = state.station
+        state.weight_low = np.full(state.station.shape, self.weight_levels[0])
+        state.weight_high = np.full(state.station.shape, self.max_weight)
+        return state
+
+    def play(self, state: PricingState, actions: Array) -> Outcome | None:
+        networks = state.networks
+        if self.turn(state) == PROVIDER:
+            state.unit_prices = self._unit_prices(actions)
+            state.prices = state.unit_prices * networks.unit_values
+            return None
+        link = link_index(actions - 1, self.num_stations)
+        value, price = networks.values.take(link), state.prices.take(link)
+        request = np.where((value > 0) & (price <= value), actions - 1, -1)
+        station = request if self.overload == "allow" else admit(request, networks.capacity, price)
+        self._reveal(state, request)
+        served = station >= 0
+        payment = price * served
+        return self._finish_sale(state, request, station, payment, value * served - payment)
+
+    def seen_by(self, state: PricingState, role: str) -> FieldValues:
+        networks = state.networks
+        if role == PROVIDER:
+            return {"capacity": networks.capacity, "log_rates": networks.unit_values, **self._revealed(state)}
+        return {"weight": networks.weights, "values": networks.values, "prices": state.prices} | self._own_outcome(state)
+
+    def hidden(self, state: PricingState) -> FieldValues:
+        return {"prices": state.prices, **self._revealed(state)}
+
+    def _revealed(self, state: PricingState) -> FieldValues:
+        return {"requests": OneHot(state.request), "weight_low": state.weight_low, "weight_high": state.weight_high}
+
+    def _unit_prices(self, actions: Array) -> Floats:
+        unit_prices: Floats = (actions + 1) * (self.max_unit_price / 2)
+        return unit_prices.reshape(*actions.shape[:-1], self.num_users, self.num_stations)
+
+    def _reveal(self, state: PricingState, request: Ints) -> None:
+        """A request shows a weight of at least its unit price; staying out, one below every unit price on offer."""
+        low, high, lowest = state.weight_low, state.weight_high, self.weight_levels[0]
+        asked = request >= 0
+        taken = pick(state.unit_prices, request)
+        offers = np.where(state.networks.unit_values > 0, state.unit_prices, np.inf)
+        refused = np.where(asked, np.inf, np.ascontiguousarray(np.moveaxis(offers, -1, 0)).min(axis=0))
+        # An answer that contradicts the opposite bound reopens that bound.
+        state.weight_low = np.where(refused <= low, lowest, np.maximum(low, taken))
+        state.weight_high = np.where(taken > high, self.max_weight, np.minimum(high, np.maximum(refused, lowest)))
+        state.request = request
