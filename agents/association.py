@@ -1,0 +1,76 @@
+"""Scripted strategies of the association game."""
+
+from typing import Any
+
+import numpy as np
+
+from ua_env._support import Array, Bools, Floats, check_number
+from ua_env.agents.policy import best_request, game_of_kind
+from ua_env.games.association import AssociationGame
+from ua_env.games.base import USER
+from ua_env.games.utility import rate_utility, slot_charge
+
+
+class StrongestSignalUser:
+    """Ask for the station with the highest rate."""
+
+    batched = True
+
+    def __init__(self, env: Any) -> None:
+        self._layout = game_of_kind(env, AssociationGame, self).layouts[USER]
+
+    def __call__(self, observation: Array) -> Any:
+        rates = self._layout.read(observation, "rates")
+        return best_request(rates, rates > 0)
+
+
+class BiasedUser:
+    """Cell range expansion: ask for the highest SINR, 2^rate - 1, after adding `bias_db` to every pico's."""
+
+    batched = True
+
+    def __init__(self, env: Any, *, bias_db: float = 6.0) -> None:
+        self._layout = game_of_kind(env, AssociationGame, self).layouts[USER]
+        self._bias = check_number("bias_db", bias_db) * np.log2(10) / 10
+
+    def __call__(self, observation: Array) -> Any:
+        rates = self._layout.read(observation, "rates")
+        log_sinr = rates + rate_utility(-np.expm1(-rates * np.log(2)), "log_rate")  # safe for any rate
+        return best_request(log_sinr + self._bias * (1 - self._layout.read(observation, "is_macro")), rates > 0)
+
+
+class LoadAwareUser:
+    """Best-respond to last round's loads, for the game's objective, reward and handover cost.
+
+    If all did so at once they would chase the same free station back and forth. So where rates are shared, a
+    user may reconsider only in some rounds, picked by a hash of its index and the round, and ever more rarely.
+    """
+
+    batched = True
+
+    def __init__(self, env: Any) -> None:
+        self._game = game_of_kind(env, AssociationGame, self)
+
+    def __call__(self, observation: Array) -> Any:
+        game = self._game
+        seen = game.layouts[USER].decode(observation)
+        last = seen["last_station"] > 0
+        here = last & (seen["served"][..., None] > 0)
+        gain = rate_utility(seen["rates"], game.objective)
+        if game.objective == "joint":
+            load = np.clip(seen["loads"] + ~here, 1, np.maximum(seen["capacity"], 1))
+            gain -= np.log2(load) if game.reward == "own" else slot_charge(load)
+        moving_cost = game.handover_cost / np.maximum(game.max_rounds - seen["round"][..., None], 1)
+        gain -= moving_cost * (last.any(axis=-1, keepdims=True) & ~last)
+        shut = (seen["loads"] >= seen["capacity"]) & ((seen["rejected"] > 0) | (seen["capacity"] == 0))
+        allowed = (seen["rates"] > 0) & np.where(here, gain >= 0, ~shut & (gain > 0))
+        best = best_request(np.where(here, np.nextafter(gain, np.inf), gain), allowed)
+        if game.objective != "joint":
+            return best
+        return np.where(self._reconsiders(seen["index"], seen["round"]), best, best_request(gain, here))[()]
+
+    def _reconsiders(self, index: Floats, finished: Floats) -> Bools:
+        noise = np.sin(index * 12.9898 + finished * 78.233 + 1) * 43758.5453 % 1
+        chance = np.maximum(3 / (finished + 3), 1 / self._game.num_users)
+        reconsiders: Bools = noise < chance
+        return reconsiders

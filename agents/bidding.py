@@ -1,0 +1,37 @@
+"""Scripted strategies of the bidding game."""
+
+from typing import Any
+
+import numpy as np
+
+from ua_env._support import Array
+from ua_env.agents.policy import best_request, game_of_kind
+from ua_env.games.base import USER
+from ua_env.games.bidding import BiddingGame
+
+
+class DeferredAcceptanceBidder:
+    """Bid the full value at the best station that has not rejected this user."""
+
+    batched = True
+
+    def __init__(self, env: Any) -> None:
+        self._game = game_of_kind(env, BiddingGame, self)
+
+    def __call__(self, observation: Array) -> Array:
+        layout = self._game.layouts[USER]
+        values = layout.read(observation, "values")
+        request = best_request(values, (values > 0) & (layout.read(observation, "rejected") == 0))
+        return self._game.encode_bid_share(request - 1)
+
+
+class TopBidsProvider:
+    """Algorithm 7: give every bid the same priority, so that each station keeps its highest bids."""
+
+    batched = True
+
+    def __init__(self, env: Any) -> None:
+        self._num_users = game_of_kind(env, BiddingGame, self).num_users
+
+    def __call__(self, observation: Array) -> Array:
+        return np.ones((*np.shape(observation)[:-1], self._num_users), np.float32)
