@@ -64,12 +64,20 @@ def real_array(actions: Any, shape: tuple[int, ...], agent: str) -> Array:
     return array
 
 
-def checked_actions(actions: Any, kind: ActionKind, role: str, leading: tuple[int, ...]) -> Array:
-    """A clipped copy of a role's actions, (*leading, *kind.shape)."""
+def checked_actions(actions: Any, kind: ActionKind, role: str, leading: tuple[int, ...], index: int = 0) -> Array:
+    """A clipped copy of a role's actions: `leading` is (B, K), or (B,) for the one agent numbered `index`."""
     array = real_array(actions, leading + kind.shape, role)
     if array.dtype.kind == "f" and np.isnan(array.min()):
         where = np.argwhere(np.isnan(array))[0]
-        agent = f"{role}_{where[1] if role == 'user' else 0}"
+        agent = f"{role}_{where[1] if len(leading) > 1 else index}"
         place = f" in env {where[0]}" if leading[0] > 1 else ""
         raise ActionError(f"the action of {agent}{place} holds NaN", agent, int(where[0]))
     return kind.clip(array)
+
+
+def agent_action(action: Any, kind: ActionKind, agent: str) -> Array:
+    """One agent's action, checked on its own and clipped."""
+    array = real_array(action, kind.shape, agent)
+    if np.isnan(array).any():
+        raise ActionError(f"the action of {agent} holds NaN", agent)
+    return kind.clip(array[None]).reshape(kind.shape)

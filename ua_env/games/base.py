@@ -2,7 +2,7 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -107,6 +107,12 @@ class Game(ABC, Generic[StateT]):
 
     def default_rounds(self) -> int:
         return 16
+
+    def set_max_rounds(self, max_rounds: int) -> None:
+        """Change the episode's length, and with it the scale of the observed round."""
+        self.max_rounds = check_count("max_rounds", max_rounds)
+        for layout in (*self.layouts.values(), self.state_layout):
+            layout.fields["round"] = replace(layout.fields["round"], scale=self.max_rounds)
 
     def valued(self, networks: NetworkBatch) -> NetworkBatch:
         """The networks as users value them."""

@@ -123,7 +123,12 @@ class BiddingGame(Game[BiddingState]):
     def seen_by(self, state: BiddingState, role: str) -> FieldValues:
         if role == PROVIDER:
             return {"capacity": state.networks.capacity, **self._standing(state)}
-        return {"weight": state.networks.weights, "bid": state.bids, **self._prospects(state), **self._own_outcome(state)}
+        return {
+            "weight": state.networks.weights,
+            "bid": state.bids,
+            **self._prospects(state),
+            **self._own_outcome(state),
+        }
 
     def hidden(self, state: BiddingState) -> FieldValues:
         return self._prospects(state) | self._standing(state)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ua_env._support import check_choice, check_count
+from ua_env._support import check_choice
 from ua_env.games.association import AssociationGame
 from ua_env.games.base import Game
 from ua_env.games.bidding import BiddingGame
@@ -13,20 +13,9 @@ GAMES: dict[str, Any] = {game.name: game for game in (PricingGame, BiddingGame, 
 
 
 def make_game(name: str, scenario: ScenarioLike = "paper", **options: Any) -> Game[Any]:
-    """The rules of a game on a scenario. `max_cycles` gives the episode's length in steps, not rounds."""
+    """The rules of a game on a scenario."""
     check_choice("game", name, GAMES)
-    rules = GAMES[name]
     for option in options:
-        check_choice(f"{name} option", option, [*rules.option_names(), "max_cycles"])
-    max_cycles = options.pop("max_cycles", None)
-    if max_cycles is not None:
-        if options.get("max_rounds") is not None:
-            raise ValueError(f"give max_rounds ({options['max_rounds']}) or max_cycles ({max_cycles}), not both")
-        options["max_rounds"] = rounds_in(max_cycles, len(rules.turns))
-    game: Game[Any] = rules(scenario, **options)
+        check_choice(f"{name} option", option, GAMES[name].option_names())
+    game: Game[Any] = GAMES[name](scenario, **options)
     return game
-
-
-def rounds_in(max_cycles: int, steps_per_round: int) -> int:
-    """The number of rounds that this many steps begin."""
-    return -(-check_count("max_cycles", max_cycles) // steps_per_round)

@@ -31,8 +31,7 @@ class Match:
 
     @property
     def state(self) -> Any:
-        if self._state is None:
-            raise RuntimeError("no episode has started: call reset() first")
+        self.check_started()
         return self._state
 
     @property
@@ -58,6 +57,10 @@ class Match:
         if role not in self.game.layouts:
             check_choice("role", role, self.game.roles)
         return self.game.observe(self.state, role)
+
+    def check_started(self) -> None:
+        if self._state is None:
+            raise RuntimeError("no episode has started: call reset() first")
 
     def check_running(self) -> None:
         if self.done:

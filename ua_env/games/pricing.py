@@ -106,7 +106,9 @@ class PricingGame(Game[PricingState]):
         networks = state.networks
         if role == PROVIDER:
             return {"capacity": networks.capacity, "log_rates": networks.unit_values, **self._revealed(state)}
-        return {"weight": networks.weights, "values": networks.values, "prices": state.prices} | self._own_outcome(state)
+        return {"weight": networks.weights, "values": networks.values, "prices": state.prices} | self._own_outcome(
+            state
+        )
 
     def hidden(self, state: PricingState) -> FieldValues:
         return {"prices": state.prices, **self._revealed(state)}
