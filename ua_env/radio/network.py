@@ -1,0 +1,147 @@
+"""One network: who can reach which station at what rate, and what each user will pay for it."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ua_env._support import Bools, Floats, Ints
+from ua_env.radio.checks import as_numbers, count_array, finite_array, flag_array, refuse_where, sorted_levels
+from ua_env.radio.limits import check_size
+
+ARRAY_FIELDS = (
+    "rates",
+    "capacity",
+    "weights",
+    "weight_levels",
+    "is_macro",
+    "user_positions",
+    "station_positions",
+    "gains",
+)
+FIELDS = (*ARRAY_FIELDS, "station_names")
+
+
+def unit_values_of(rates: Floats) -> Floats:
+    """What each link is worth to a user of weight 1: max(log2 rate, 0)."""
+    values: Floats = np.maximum(rates, 1.0)
+    np.log2(values, out=values)
+    return values
+
+
+class Network:
+    """An immutable network of K users and J stations.
+
+    Args:
+        rates: (K, J) rates in bit/s/Hz; 0 where there is no link.
+        capacity: (J,) how many users each station can serve.
+        weights: (K,) each user's private weight; 1 by default.
+        weight_levels: the public set that weights come from; by default the distinct weights.
+        is_macro: (J,) which stations are macros; by default station 0.
+        user_positions: (K, 2) in metres.
+        station_positions: (J, 2) in metres.
+        gains: (K, J) linear path gains, without fading.
+        station_names: a label for each station.
+    """
+
+    rates: Floats
+    capacity: Ints
+    weights: Floats
+    weight_levels: Floats
+    is_macro: Bools
+    user_positions: Floats | None
+    station_positions: Floats | None
+    gains: Floats | None
+    station_names: tuple[str, ...] | None
+
+    def __init__(
+        self,
+        rates: ArrayLike,
+        capacity: ArrayLike,
+        weights: ArrayLike | None = None,
+        weight_levels: ArrayLike | None = None,
+        *,
+        is_macro: ArrayLike | None = None,
+        user_positions: ArrayLike | None = None,
+        station_positions: ArrayLike | None = None,
+        gains: ArrayLike | None = None,
+        station_names: Sequence[str] | None = None,
+    ) -> None:
+        table = as_numbers("rates", rates)
+        if table.ndim != 2 or not table.size:
+            raise ValueError(f"rates must be a user-by-station matrix with at least one entry, got shape {table.shape}")
+        users, stations = table.shape
+        check_size(users, stations)
+        fields: dict[str, Any] = dict.fromkeys(FIELDS)
+        fields["rates"] = finite_array("rates", table, table.shape)
+        fields["capacity"] = count_array("capacity", capacity, (stations,))
+        fields["weights"], fields["weight_levels"] = _weights_and_levels(weights, weight_levels, users)
+        fields["is_macro"] = flag_array(
+            "is_macro", np.arange(stations) == 0 if is_macro is None else is_macro, (stations,)
+        )
+        if user_positions is not None:
+            fields["user_positions"] = finite_array("user_positions", user_positions, (users, 2), signed=True)
+        if station_positions is not None:
+            fields["station_positions"] = finite_array(
+                "station_positions", station_positions, (stations, 2), signed=True
+            )
+        if gains is not None:
+            fields["gains"] = finite_array("gains", gains, table.shape)
+        if station_names is not None:
+            if len(station_names) != stations:
+                raise ValueError(f"station_names must hold {stations} names, got {len(station_names)}")
+            fields["station_names"] = tuple(map(str, station_names))
+        self.__setstate__(fields)
+
+    @property
+    def num_users(self) -> int:
+        return int(self.rates.shape[0])
+
+    @property
+    def num_stations(self) -> int:
+        return int(self.rates.shape[1])
+
+    @cached_property
+    def values(self) -> Floats:
+        """(K, J) what each link is worth to its user: weight * max(log2 rate, 0)."""
+        values = unit_values_of(self.rates)
+        values *= self.weights[:, None]
+        values.flags.writeable = False
+        return values
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in FIELDS}
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        for name, value in fields.items():
+            if isinstance(value, np.ndarray):
+                value = value.view()
+                value.flags.writeable = False
+            self.__dict__[name] = value
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"a Network is immutable; build a new one to change {name}")
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Network):
+            return NotImplemented
+        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in FIELDS)
+
+    def __hash__(self) -> int:
+        return hash((self.rates.shape, self.capacity.tobytes(), self.weights.tobytes()))
+
+    def __repr__(self) -> str:
+        return f"Network(num_users={self.num_users}, num_stations={self.num_stations}, slots={self.capacity.sum()})"
+
+
+def _weights_and_levels(weights: ArrayLike | None, levels: ArrayLike | None, num_users: int) -> tuple[Floats, Floats]:
+    given = np.ones(num_users) if weights is None else finite_array("weights", weights, (num_users,))
+    refuse_where("weights", given, given == 0, "above 0")
+    ladder = sorted_levels(given if levels is None else levels)
+    # A weight that misses its level by rounding alone, as 0.1 * 3 misses 0.3, is that level.
+    nearest = ladder[np.searchsorted((ladder[:-1] + ladder[1:]) / 2, given)]
+    listed = np.array2string(ladder, threshold=8, separator=", ")
+    refuse_where("weights", given, np.abs(nearest - given) > 1e-12 * given, f"one of weight_levels {listed}")
+    return nearest, ladder

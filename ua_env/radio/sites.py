@@ -1,0 +1,51 @@
+"""A fixed deployment of stations."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ua_env._support import check_count, check_number
+from ua_env.radio.checks import flag_array, point_tuple
+
+
+@dataclass(frozen=True, repr=False)
+class Sites:
+    """Where the stations stand, in metres, and what is known of each.
+
+    With no `is_macro`, the site nearest the mean position is the macro. Where `power_dbm`, `antennas` or `capacity`
+    is None, as a whole or for one site, the scenario's value for that tier applies.
+    """
+
+    positions: tuple[tuple[float, float], ...]
+    is_macro: tuple[bool, ...] | None = None
+    power_dbm: tuple[float | None, ...] | None = None
+    antennas: tuple[int | None, ...] | None = None
+    capacity: tuple[int | None, ...] | None = None
+    names: tuple[str, ...] | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "positions", point_tuple("positions", self.positions))
+        flags: Any = self.is_macro
+        if flags is None:
+            points = np.array(self.positions)
+            flags = np.arange(len(self)) == np.square(points - points.mean(axis=0)).sum(axis=1).argmin()
+        object.__setattr__(self, "is_macro", tuple(flag_array("is_macro", flags, (len(self),)).tolist()))
+        self._check_column("power_dbm", lambda name, value: None if value is None else check_number(name, value))
+        self._check_column("antennas", lambda name, value: None if value is None else check_count(name, value))
+        self._check_column("capacity", lambda name, value: None if value is None else check_count(name, value, 0))
+        self._check_column("names", lambda name, value: str(value))
+
+    def _check_column(self, name: str, check: Any) -> None:
+        column = getattr(self, name)
+        if column is None:
+            return
+        if np.ndim(column) != 1 or len(column) != len(self):
+            raise ValueError(f"{name} must have one entry for each of the {len(self)} sites, got {repr(column)[:80]}")
+        object.__setattr__(self, name, tuple(check(f"{name}[{j}]", value) for j, value in enumerate(column)))
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} sites>"

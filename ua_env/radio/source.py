@@ -1,0 +1,86 @@
+"""Where a game gets its networks."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ua_env._support import Floats
+from ua_env.radio.batch import NetworkBatch
+from ua_env.radio.limits import check_size
+from ua_env.radio.network import Network
+from ua_env.radio.randomness import Generators
+
+
+class NetworkSource(ABC):
+    """Draws batches of networks of one shape. Row i depends on `rngs[i]` alone, whatever the batch size."""
+
+    num_users: int
+    num_stations: int
+    weight_levels: Floats
+    #: No network of this source has a higher rate.
+    max_rate: float
+    max_capacity: int
+    #: Whether rates change between rounds.
+    dynamic: bool = False
+
+    @abstractmethod
+    def draw(self, rngs: Generators) -> NetworkBatch:
+        """The first round's networks, one for each generator."""
+
+    def advance(self, batch: NetworkBatch, rngs: Generators) -> NetworkBatch:
+        """The next round's networks. `batch` is left as it was."""
+        return batch
+
+    @abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """A JSON-able record that identifies the source, with hashes in place of long arrays."""
+
+
+def fingerprint(arrays: Iterable[Any]) -> str:
+    """A hash of some numeric arrays that is the same on every machine."""
+    digest = hashlib.sha256()
+    for array in arrays:
+        numbers = np.ascontiguousarray(array, dtype="<f8")
+        digest.update(repr(numbers.shape).encode())
+        digest.update(numbers.data)
+    return f"sha256:{digest.hexdigest()[:16]}"
+
+
+class NetworkList(NetworkSource):
+    """Given networks, of which each episode plays one at random."""
+
+    def __init__(self, networks: Sequence[Network]) -> None:
+        if not networks:
+            raise ValueError("scenario is an empty list; it needs at least one Network")
+        for index, network in enumerate(networks):
+            if not isinstance(network, Network):
+                raise ValueError(f"scenario[{index}] must be a Network, got {repr(network)[:80]}")
+            if network.rates.shape != networks[0].rates.shape:
+                raise ValueError(
+                    f"scenario[{index}] has (users, stations) = {network.rates.shape}, but scenario[0] has "
+                    f"{networks[0].rates.shape}; all networks of a list need one shape"
+                )
+        self.networks = tuple(networks)
+        self.num_users, self.num_stations = networks[0].rates.shape
+        self.weight_levels = np.unique(np.concatenate([network.weight_levels for network in networks]))
+        self.max_rate = max(float(network.rates.max()) for network in networks)
+        self.max_capacity = max(int(network.capacity.max()) for network in networks)
+
+    def draw(self, rngs: Generators) -> NetworkBatch:
+        check_size(self.num_users, self.num_stations, len(rngs))
+        count = len(self.networks)
+        chosen = [self.networks[rng.integers(count) if count > 1 else 0] for rng in rngs]
+        return replace(NetworkBatch.of(chosen), weight_levels=self.weight_levels)
+
+    def describe(self) -> dict[str, Any]:
+        played = ("rates", "capacity", "weights", "weight_levels", "is_macro")
+        return {
+            "num_users": self.num_users,
+            "num_stations": self.num_stations,
+            "num_networks": len(self.networks),
+            "networks": fingerprint(getattr(network, name) for network in self.networks for name in played),
+        }
