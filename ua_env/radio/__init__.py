@@ -8,6 +8,7 @@ from ua_env.radio.resolve import ScenarioLike, as_source
 from ua_env.radio.scenario import Scenario
 from ua_env.radio.sites import Sites
 from ua_env.radio.source import NetworkSource
+from ua_env.radio.urban import UrbanChannel
 
 __all__ = [
     "CustomChannel",
@@ -18,6 +19,7 @@ __all__ = [
     "Scenario",
     "ScenarioLike",
     "Sites",
+    "UrbanChannel",
     "as_source",
     "check_size",
 ]

@@ -2,7 +2,8 @@
 
 MAX_LINKS = 100_000_000
 MAX_ANTENNAS = 100_000
-MAX_FILE_BYTES = 1_000_000_000
+MAX_TEXT_BYTES = 256_000_000
+MAX_ARRAY_BYTES = 2_000_000_000
 
 
 def check_size(num_users: int, num_stations: int, num_envs: int = 1) -> None:

@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 
 from ua_env._support import Bools, Floats, Ints
 from ua_env.radio.checks import as_numbers, count_array, finite_array, flag_array, refuse_where, sorted_levels
+from ua_env.radio.files import FilePath
 from ua_env.radio.limits import check_size
+from ua_env.radio.matrix_text import Labels
 
 ARRAY_FIELDS = (
     "rates",
@@ -110,6 +112,57 @@ class Network:
         values *= self.weights[:, None]
         values.flags.writeable = False
         return values
+
+    @classmethod
+    def load(
+        cls,
+        path: FilePath,
+        capacity: ArrayLike | FilePath | None = None,
+        *,
+        weights: ArrayLike | FilePath | None = None,
+        weight_levels: ArrayLike | None = None,
+        is_macro: ArrayLike | None = None,
+        path_loss: bool = False,
+        power_dbm: ArrayLike | None = None,
+        noise_dbm: float | None = None,
+        variable: str | None = None,
+        labels: Labels | None = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
+    ) -> "Network":
+        """Read a user-by-station matrix from delimited text, .npy, .npz or .mat.
+
+        Args:
+            capacity: one number for all stations, a list, or a file. It replaces any capacities in the file.
+            weights: a list or a file; likewise.
+            path_loss: the matrix holds losses in dB, and a rate is log2(1 + SNR).
+            power_dbm: for path losses, of all stations or of each; 40 by default.
+            noise_dbm: for path losses; by default that of 20 MHz at a noise figure of 9 dB, about -92.
+            variable: the matrix's name in a .npz or .mat file, where that is not clear.
+            labels: which of a text file's "rows" and "columns" are labelled, or "both" or "none", where not clear.
+            encoding: of a text file that is not Unicode or Windows-1252.
+            decimal: "." or ",", where a text file leaves it in doubt.
+        """
+        from ua_env.radio.network_files import load_network
+
+        given = {"capacity": capacity, "weights": weights, "weight_levels": weight_levels, "is_macro": is_macro}
+        return load_network(
+            path,
+            given,
+            path_loss=path_loss,
+            power_dbm=power_dbm,
+            noise_dbm=noise_dbm,
+            variable=variable,
+            labels=labels,
+            encoding=encoding,
+            decimal=decimal,
+        )
+
+    def save(self, path: FilePath) -> None:
+        """Write every field to a .npz or .mat file, which `load` reads back equal."""
+        from ua_env.radio.network_files import save_network
+
+        save_network(self, path)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in FIELDS}

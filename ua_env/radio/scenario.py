@@ -1,5 +1,6 @@
 """A scenario: the distribution that networks are drawn from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -8,10 +9,12 @@ import numpy as np
 from ua_env._support import check_choice, check_count
 from ua_env.radio.channel import Channel, PaperChannel, set_number
 from ua_env.radio.checks import finite_array, point_tuple, sorted_levels
+from ua_env.radio.files import FilePath, naming
 from ua_env.radio.limits import MAX_ANTENNAS, check_size
 from ua_env.radio.network import Network
 from ua_env.radio.rates import PICO_GAINS, PicoGain
 from ua_env.radio.sampler import MAX_POWER_DBM, Sampler
+from ua_env.radio.site_files import read_deployment
 from ua_env.radio.sites import Sites
 
 PRESETS: dict[str, dict[str, Any]] = {
@@ -85,6 +88,50 @@ class Scenario:
         for key in changes:
             check_choice("scenario field", key, [known.name for known in fields(cls)])
         return cls(**PRESETS[name] | changes)
+
+    @classmethod
+    def from_sites(
+        cls,
+        path: FilePath,
+        users: FilePath | None = None,
+        num_users: int | None = None,
+        *,
+        bbox: Sequence[float] | None = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
+        **changes: Any,
+    ) -> "Scenario":
+        """A scenario on the sites of a table or an OpenCelliD export.
+
+        Args:
+            users: a table of user positions. Without it, each episode draws users over the sites' area.
+            num_users: by default all of `users`, or 100.
+            bbox: (west, south, east, north) in the files' units; only rows inside it are kept.
+            encoding: of files that are not Unicode or Windows-1252.
+            decimal: "." or ",", where the files leave it in doubt.
+            changes: any other fields of the scenario.
+        """
+        sites, positions = read_deployment(path, users, bbox, encoding, decimal)
+        found: dict[str, Any] = {"sites": sites, "num_stations": len(sites)}
+        if positions is not None:
+            found |= {"user_positions": positions, "num_users": len(positions)}
+        if num_users is not None:
+            found["num_users"] = num_users
+        with naming(path):
+            return cls.preset("paper", **found | changes)
+
+    @classmethod
+    def load(cls, path: FilePath) -> "Scenario":
+        """Read a TOML file. Fields that it leaves out keep their defaults."""
+        from ua_env.radio.scenario_files import load_scenario
+
+        return load_scenario(path)
+
+    def save(self, path: FilePath) -> None:
+        """Write a self-contained TOML file, which `load` reads back equal."""
+        from ua_env.radio.scenario_files import save_scenario
+
+        save_scenario(self, path)
 
     def sample(self, seed: int | None = None) -> Network:
         """Draw one network: the one that an env plays after `reset(seed=seed)`."""

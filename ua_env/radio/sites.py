@@ -42,7 +42,8 @@ class Sites:
             return
         if np.ndim(column) != 1 or len(column) != len(self):
             raise ValueError(f"{name} must have one entry for each of the {len(self)} sites, got {repr(column)[:80]}")
-        object.__setattr__(self, name, tuple(check(f"{name}[{j}]", value) for j, value in enumerate(column)))
+        checked = tuple(check(f"{name}[{j}]", value) for j, value in enumerate(column))
+        object.__setattr__(self, name, None if set(checked) == {None} else checked)
 
     def __len__(self) -> int:
         return len(self.positions)
