@@ -10,7 +10,7 @@ from gymnasium.spaces import Box, Space
 from ua_env._support import Array, check_choice
 from ua_env.envs import spaces
 from ua_env.envs.view import Adapter, Seed, View
-from ua_env.games import ActionError, Outcome
+from ua_env.games import ActionError
 from ua_env.radio import NetworkBatch
 
 ByRole = dict[str, Array]
@@ -27,8 +27,7 @@ class BatchEnv(Adapter):
     def __init__(self, view: View, autoreset: bool = True) -> None:
         check_choice("autoreset", autoreset, (True, False))
         self._view = view
-        self._autoreset = autoreset
-        self._outcome: Outcome | None = None
+        self.autoreset = autoreset
         self.num_envs = view.match.num_envs
         self.roles = view.roles
         self._action_spaces = {role: spaces.action_space(view.game.actions[role]) for role in view.roles}
@@ -37,11 +36,6 @@ class BatchEnv(Adapter):
     @property
     def unwrapped(self) -> "BatchEnv":
         return self
-
-    @property
-    def outcome(self) -> Outcome | None:
-        """The last finished round. An autoreset keeps it; `reset` clears it."""
-        return self._outcome
 
     @property
     def networks(self) -> NetworkBatch:
@@ -68,7 +62,6 @@ class BatchEnv(Adapter):
     def reset(self, seed: Seed = None, options: dict[str, Any] | None = None) -> tuple[ByRole, Infos]:
         """Seed s gives env i the seed s + i. A list gives each env its own."""
         self._view.reset(seed)
-        self._outcome = None
         return self._observations(), self._infos()
 
     def step(self, actions: Mapping[str, Any]) -> tuple[ByRole, ByRole, ByRole, ByRole, Infos]:
@@ -81,15 +74,14 @@ class BatchEnv(Adapter):
         if match.turn not in actions:
             raise ActionError(f"no actions for {match.turn!r}, whose turn it is", match.turn)
         outcome = view.step(actions[match.turn])
-        self._outcome = outcome or self._outcome
         rewards = {role: view.rewards(outcome, role) for role in self.roles}
         terminations = {role: np.zeros(reward.shape, np.bool_) for role, reward in rewards.items()}
         truncations = {role: np.full(reward.shape, match.done) for role, reward in rewards.items()}
         observations, infos = self._observations(), self._infos()
-        if match.done and self._autoreset:
+        if match.done and self.autoreset:
             for role in self.roles:
                 infos[role]["final_obs"] = observations[role]
-            view.reset(None)
+            view.autoreset()
             observations = self._observations()
         return observations, rewards, terminations, truncations, infos
 

@@ -82,8 +82,8 @@ class SeatVectorEnv(Adapter, VectorEnv[Array, Any, Array]):
         observations, infos = self._seat.observe(), self._masked(self._seat.infos())
         if self.match.done and mode == AutoresetMode.SAME_STEP:
             final = self._masked({"final_obs": observations, "final_info": infos})
-            observations, infos = self.reset()
-            infos |= final
+            self._view.autoreset()
+            observations, infos = self._seat.observe(), self._masked(self._seat.infos()) | final
         return observations, rewards, np.zeros(self.num_envs, np.bool_), truncations, infos
 
     def _masked(self, infos: dict[str, Any]) -> dict[str, Any]:

@@ -33,6 +33,7 @@ class View:
         self._opponents = {role: self.policy_for(role, policy) for role, policy in (opponents or {}).items()}
         self.roles = tuple(role for role in self.game.roles if role not in self._opponents)
         self.outcome: Outcome | None = None
+        self._last_round: Outcome | None = None  # of this episode, where `outcome` outlives an autoreset
         if max_cycles is not None:
             if rules.get("max_rounds") is not None:
                 raise ValueError(f"give max_rounds ({rules['max_rounds']}) or max_cycles ({max_cycles}), not both")
@@ -54,8 +55,14 @@ class View:
 
     def reset(self, seed: Seed) -> None:
         self.match.reset(seed)
-        self.outcome = None
+        self.outcome = self._last_round = None
         self._let_opponents_move()
+
+    def autoreset(self) -> None:
+        """Start the next episodes, and keep `outcome` until their first round ends."""
+        outcome = self.outcome
+        self.reset(None)
+        self.outcome = outcome
 
     def step(self, actions: Any) -> Outcome | None:
         """Play the caller's role on turn, then the opponents. Return the outcome if a round ended."""
@@ -63,7 +70,8 @@ class View:
             raise RuntimeError(f"the {self.match.turn} policy failed in the last call: call reset() before step()")
         outcome = self.match.step(actions)
         outcome = self._let_opponents_move() or outcome
-        self.outcome = outcome or self.outcome
+        if outcome is not None:
+            self.outcome = self._last_round = outcome
         return outcome
 
     def rewards(self, outcome: Outcome | None, role: str) -> Array:
@@ -73,7 +81,7 @@ class View:
 
     def infos(self, role: str) -> dict[str, Array]:
         """Fresh arrays that describe the last finished round."""
-        last, shape = self.outcome, self.game.leading_shape(self.match.num_envs, role)
+        last, shape = self._last_round, self.game.leading_shape(self.match.num_envs, role)
         if role == PROVIDER:
             return {
                 "revenue": last.revenue.copy() if last else np.zeros(shape),
@@ -110,5 +118,5 @@ class Adapter:
 
     @property
     def outcome(self) -> Outcome | None:
-        """The last finished round of this episode."""
+        """The last finished round. An autoreset keeps it; `reset` clears it."""
         return self._view.outcome

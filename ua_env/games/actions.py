@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ua_env._support import Array
+from ua_env.games.compiled import kernel
 
 
 class ActionError(ValueError):
@@ -28,9 +29,9 @@ class Choice:
         return ()
 
     def clip(self, actions: Array) -> Array:
-        if actions.dtype.kind == "f":
+        if actions.dtype.kind != "i":
             return np.rint(actions.astype(np.float64).clip(0, self.count - 1)).astype(np.int64)
-        return np.minimum(np.maximum(actions, 0), np.array([self.count - 1])).astype(np.int64, copy=False)
+        return np.minimum(np.maximum(actions, 0, dtype=np.int64), self.count - 1)
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,17 @@ class Vector:
         return (self.size,)
 
     def clip(self, actions: Array) -> Array:
-        clipped = actions.astype(np.float64)
-        return clipped.clip(-1.0, 1.0, out=clipped)
+        flat = (actions if actions.dtype == np.float32 else actions.astype(np.float64, copy=False)).ravel()
+        clipped = np.empty(flat.size)
+        _clip(flat, clipped)
+        return clipped.reshape(actions.shape)
+
+
+@kernel
+def _clip(actions: Array, clipped: Array) -> None:
+    for index in range(len(actions)):
+        action = actions[index]
+        clipped[index] = -1.0 if action < -1 else 1.0 if action > 1 else action
 
 
 ActionKind = Choice | Vector

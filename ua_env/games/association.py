@@ -9,12 +9,13 @@ from ua_env.games.actions import Choice
 from ua_env.games.admission import admit_places, queue_places
 from ua_env.games.base import USER, FieldValues, Game, Outcome, Rejections, State, is_handover, seat
 from ua_env.games.layout import Field
-from ua_env.games.utility import RATE_OBJECTIVES, at_station, loads, pick, queue_index, rate_utility, slot_charge
+from ua_env.games.utility import RATE_OBJECTIVES, at_station, loads, only, pick, rate_utility, slot_charge
 from ua_env.radio import NetworkBatch, ScenarioLike
 
 
 @dataclass
 class AssociationState(State):
+    index: Floats = field(init=False)
     loads: Ints = field(init=False)
     rejections: Rejections = field(init=False)
 
@@ -57,14 +58,16 @@ class AssociationGame(Game[AssociationState]):
 
     def start(self, networks: NetworkBatch) -> AssociationState:
         state = AssociationState(networks, networks)
+        state.index = np.zeros(state.station.shape) + np.arange(self.num_users)
         state.loads = np.zeros_like(networks.capacity)
         state.rejections = Rejections(networks.rates.shape, self.rejection_memory)
         return state
 
     def play(self, state: AssociationState, actions: Array) -> Outcome:
         networks = state.networks
-        link_rate = pick(networks.rates, actions - 1)
-        request = np.where(link_rate > 0, actions - 1, -1)
+        asked = actions - 1
+        link_rate = pick(networks.rates, asked)
+        request = only(asked, link_rate > 0)
         places = queue_places(request, self.num_stations, link_rate)
         station = admit_places(request, networks.capacity, places)
         state.loads = loads(station, self.num_stations)
@@ -102,11 +105,11 @@ class AssociationGame(Game[AssociationState]):
     def seen_by(self, state: AssociationState, role: str) -> FieldValues:
         networks = state.networks
         return {
-            "index": np.arange(self.num_users),
+            "index": state.index,
             "rates": networks.rates,
-            "is_macro": networks.is_macro[:, None],
-            "capacity": networks.capacity[:, None],
-            "loads": state.loads[:, None],
+            "is_macro": networks.is_macro,
+            "capacity": networks.capacity,
+            "loads": state.loads,
             "rejected": state.rejections.marks,
         } | self._own_outcome(state)
 
@@ -117,10 +120,7 @@ class AssociationGame(Game[AssociationState]):
         """What the total loses if a served user stays out: its slot goes to the next in line, or falls empty."""
         worth = rate_utility(link_rate, self.objective) - self.handover_cost * is_handover(state.last_station, request)
         next_in_line = (request >= 0) & (places == at_station(state.networks.capacity, request))
-        queue = queue_index(request, self.num_stations)
-        instead = np.zeros((len(request), self.num_stations + 1))
-        if self.objective == "joint":
-            instead[:, 1:] = slot_charge(state.loads)
-        instead.put(queue[next_in_line], worth[next_in_line])
-        marginal: Floats = worth - instead.take(queue)
+        instead = slot_charge(state.loads) if self.objective == "joint" else np.zeros(state.loads.shape)
+        instead[np.nonzero(next_in_line)[0], request[next_in_line]] = worth[next_in_line]
+        marginal: Floats = worth - at_station(instead, request)
         return marginal

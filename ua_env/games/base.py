@@ -2,21 +2,22 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
 from ua_env._support import Array, Bools, Floats, Ints, check_count, check_number
 from ua_env.games.actions import ActionKind
-from ua_env.games.layout import Field, Layout, OneHot
-from ua_env.games.utility import link_index, loads, pick
+from ua_env.games.compiled import kernel
+from ua_env.games.layout import Field, Layout
+from ua_env.games.utility import loads, only, pick
 from ua_env.radio import NetworkBatch, ScenarioLike, as_source
 
 PROVIDER = "provider"
 USER = "user"
 
-FieldValues = dict[str, Array | float | OneHot]
+FieldValues = dict[str, Array | float]
 
 
 @dataclass(frozen=True)
@@ -56,18 +57,25 @@ class Rejections:
     """Which stations have turned each user down, remembered for `memory` rounds, or for good if that is None."""
 
     def __init__(self, shape: tuple[int, ...], memory: int | None) -> None:
-        self.marks = np.zeros(shape, np.bool_)
+        self.marks = np.zeros(shape)
         self._memory = memory
-        self._rounds_left = None if memory is None else np.zeros(shape, np.int64)
+        self._rounds_left = np.zeros(shape if memory else 0)
 
     def record(self, request: Ints, station: Ints) -> None:
-        links = link_index(request, self.marks.shape[-1])[request != station]
-        if self._rounds_left is None or self._memory is None:
-            self.marks.put(links, True)
+        if self._memory is None:
+            _mark_rejected(self.marks, request, station, 1.0)
         else:
             self._rounds_left -= 1
-            self._rounds_left.put(links, self._memory)
-            self.marks = self._rounds_left > 0
+            _mark_rejected(self._rounds_left, request, station, float(self._memory))
+            self.marks[...] = self._rounds_left > 0
+
+
+@kernel
+def _mark_rejected(table: Floats, request: Ints, station: Ints, mark: float) -> None:
+    for env in range(request.shape[0]):
+        for user in range(request.shape[1]):
+            if request[env, user] != station[env, user]:
+                table[env, user, request[env, user]] = mark
 
 
 StateT = TypeVar("StateT", bound=State)
@@ -112,7 +120,7 @@ class Game(ABC, Generic[StateT]):
         """Change the episode's length, and with it the scale of the observed round."""
         self.max_rounds = check_count("max_rounds", max_rounds)
         for layout in (*self.layouts.values(), self.state_layout):
-            layout.fields["round"] = replace(layout.fields["round"], scale=self.max_rounds)
+            layout.rescale("round", self.max_rounds)
 
     def valued(self, networks: NetworkBatch) -> NetworkBatch:
         """The networks as users value them."""
@@ -143,7 +151,7 @@ class Game(ABC, Generic[StateT]):
             capacity=networks.capacity,
             weights=networks.weights,
             served=state.station >= 0,
-            last_station=OneHot(state.last_station),
+            last_station=state.last_station,
             **self.hidden(state),
         )
 
@@ -170,10 +178,10 @@ class Game(ABC, Generic[StateT]):
         return Layout(turn=Field(), round=Field(scale=self.max_rounds, whole=True), **fields)
 
     def _user_layout(self, **fields: Field) -> Layout:
-        return self._layout(**fields, served=Field(), last_station=Field((self.num_stations,)))
+        return self._layout(**fields, served=Field(), last_station=Field((self.num_stations,), one_hot=True))
 
     def _own_outcome(self, state: State) -> FieldValues:
-        return {"served": state.station >= 0, "last_station": OneHot(state.last_station)}
+        return {"served": state.station >= 0, "last_station": state.last_station}
 
     def _state_layout(self, **fields: Field) -> Layout:
         links = (self.num_users, self.num_stations)
@@ -182,7 +190,7 @@ class Game(ABC, Generic[StateT]):
             capacity=self._count_field(),
             weights=Field((self.num_users,), self.max_weight),
             served=Field((self.num_users,)),
-            last_station=Field(links),
+            last_station=Field(links, one_hot=True),
             **fields,
         )
 
@@ -225,6 +233,7 @@ class Game(ABC, Generic[StateT]):
         return outcome
 
 
+@kernel
 def is_handover(last_station: Ints, station: Ints) -> Bools:
     """Whether a user is served by another station than the last one that served it."""
     handover: Bools = (station != last_station) & (np.minimum(station, last_station) >= 0)
@@ -234,4 +243,4 @@ def is_handover(last_station: Ints, station: Ints) -> Bools:
 def seat(state: State, station: Ints) -> None:
     """Note who is served where at the end of a round."""
     state.station = station
-    state.last_station = np.where(station >= 0, station, state.last_station)
+    state.last_station = np.maximum(station, only(state.last_station, station < 0))

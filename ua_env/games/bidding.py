@@ -9,8 +9,9 @@ from ua_env._support import Array, Floats, Ints, check_choice, check_count, chec
 from ua_env.games.actions import Choice, Vector
 from ua_env.games.admission import admit
 from ua_env.games.base import PROVIDER, USER, FieldValues, Game, Outcome, Rejections, State
-from ua_env.games.layout import Field, OneHot
-from ua_env.games.utility import pick
+from ua_env.games.compiled import kernel
+from ua_env.games.layout import Field
+from ua_env.games.utility import only, pick
 from ua_env.radio import NetworkBatch, ScenarioLike
 
 
@@ -47,7 +48,7 @@ class BiddingGame(Game[BiddingState]):
         self.rejection_memory = self._checked_memory(rejection_memory)
         users, stations = self.num_users, self.num_stations
         money = self.max_weight * self._unit_value_scale(self.rate_bias)
-        standing = {"bids": Field((users,), money), "requests": Field((users, stations))}
+        standing = {"bids": Field((users,), money), "requests": Field((users, stations), one_hot=True)}
         self.actions = {
             PROVIDER: Vector(users),
             USER: Vector(stations + 1) if self.bid_levels is None else Choice(1 + stations * self.bid_levels),
@@ -113,7 +114,7 @@ class BiddingGame(Game[BiddingState]):
             state.request, state.bids = self._bids(actions, state.valued.values)
             return None
         state.priorities = actions
-        station = admit(np.where(actions >= 0, state.request, -1), state.networks.capacity, actions, state.bids)
+        station = admit(only(state.request, actions >= 0), state.networks.capacity, actions, state.bids)
         state.rejections.record(state.request, station)
         payment = state.bids * (station >= 0)
         value = pick(state.valued.values, station)
@@ -134,16 +135,30 @@ class BiddingGame(Game[BiddingState]):
         return self._prospects(state) | self._standing(state)
 
     def _standing(self, state: BiddingState) -> FieldValues:
-        return {"bids": state.bids, "requests": OneHot(state.request)}
+        return {"bids": state.bids, "requests": state.request}
 
     def _prospects(self, state: BiddingState) -> FieldValues:
         return {"values": state.valued.values, "rejected": state.rejections.marks}
 
     def _bids(self, actions: Array, values: Floats) -> tuple[Ints, Floats]:
         if self.bid_levels is None:
-            station, share = actions[..., :-1].argmax(axis=-1), (actions[..., -1] + 1) / 2
+            station = _picked_stations(actions.reshape(-1, actions.shape[-1])).reshape(actions.shape[:-1])
+            share = (actions[..., -1] + 1) / 2
         else:
             station, level = np.divmod(actions - 1, self.bid_levels)
             share = (level + 1) / self.bid_levels
         bids = share * pick(values, station)
-        return np.where(bids > 0, station, -1), bids
+        return only(station, bids > 0), bids
+
+
+@kernel
+def _picked_stations(actions: Floats) -> Ints:
+    """Where each row is largest, leaving out its last entry."""
+    stations = np.empty(len(actions), np.int64)
+    for row in range(len(actions)):
+        best, largest = 0, actions[row, 0]
+        for station in range(1, actions.shape[1] - 1):
+            best = station if actions[row, station] > largest else best
+            largest = max(largest, actions[row, station])
+        stations[row] = best
+    return stations

@@ -1,29 +1,33 @@
 """Flat observations with named slices."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
+from numba import types
 from numpy.typing import ArrayLike
 
-from ua_env._support import Array, Floats, Ints
-from ua_env.games.utility import link_index
+from ua_env._support import Array, Floats
+from ua_env.games.compiled import kernel
+
+
+_MAX_FIELDS = 12  # every layout is padded to this, so that one compiled loop serves all
+_UNUSED = np.zeros(0)
 
 
 @dataclass(frozen=True)
 class Field:
-    """A quantity between 0 and `scale`, stored as a share of `scale`."""
+    """A quantity between 0 and `scale`, stored as a share of `scale`.
+
+    A `one_hot` field is given as stations, and stored as rows with a 1 at the station, or none for -1.
+    """
 
     shape: tuple[int, ...] = ()
     scale: float = 1.0
     whole: bool = False
-
-
-@dataclass(frozen=True)
-class OneHot:
-    """Stations to be written as rows of 0s with a 1 at the station; -1 gives all 0s."""
-
-    station: Ints
+    one_hot: bool = False
 
 
 class Layout:
@@ -36,17 +40,28 @@ class Layout:
         for name, field in fields.items():
             self.slices[name] = slice(self.size, self.size + math.prod(field.shape))
             self.size = self.slices[name].stop
+        self._factors = np.array([1 / field.scale for field in fields.values()])
+        self._places = np.array(
+            [
+                (self.slices[name].start, math.prod(f.shape), f.shape[-1] if f.one_hot else 0)
+                for name, f in fields.items()
+            ],
+            np.uint64,
+        )
 
-    def pack(self, leading: tuple[int, ...], **values: Array | float | OneHot) -> Array:
-        """A fresh (*leading, size) array from values in natural units, which broadcast over `leading`."""
+    def rescale(self, name: str, scale: float) -> None:
+        self.fields[name] = replace(self.fields[name], scale=scale)
+        self._factors[list(self.fields).index(name)] = 1 / scale
+
+    def pack(self, leading: tuple[int, ...], **values: Array | float) -> Array:
+        """A fresh (*leading, size) array, where `leading` is (B,) or (B, K).
+
+        Values are in natural units, and each is given for every agent, for every env, or once for all.
+        """
+        flat = [np.asarray(values[name], np.float64).ravel() for name in self.fields]
         packed = np.empty((*leading, self.size), np.float32)
-        for name, field in self.fields.items():
-            value, part = values[name], self.slices[name]
-            target = packed[..., part].reshape(*leading, *field.shape)
-            if isinstance(value, OneHot):
-                target[...] = _one_hot(value.station, field.shape[-1])
-            else:
-                target[...] = value if field.scale == 1 else value / field.scale
+        padded = (*flat, *[_UNUSED] * (_MAX_FIELDS - len(flat)))
+        _packer()(packed.reshape(leading[0], -1, self.size), padded, self._places, self._factors)
         return packed
 
     def read(self, observation: ArrayLike, name: str) -> Floats:
@@ -63,7 +78,37 @@ class Layout:
         return {name: self.read(observation, name) for name in self.fields}
 
 
-def _one_hot(station: Ints, num_stations: int) -> Array:
-    rows = np.zeros((*station.shape, num_stations), np.float32)
-    rows.put(link_index(station, num_stations), station >= 0)
-    return rows
+def _pack(packed: Array, values: tuple[Floats, ...], places: Array, factors: Floats) -> None:
+    """Fill one env at a time, while its rows are in cache. Unsigned indices let the inner loops vectorize."""
+    envs, rows, size = np.uint64(packed.shape[0]), np.uint64(packed.shape[1]), np.uint64(packed.shape[2])
+    out, zero = packed.reshape(-1), np.uint64(0)
+    for env in range(envs):
+        for entry in range(rows * size):
+            out[env * rows * size + entry] = 0
+        for field in range(len(places)):
+            value, factor = values[field], factors[field]
+            start, width, stations = places[field, 0], places[field, 1], places[field, 2]
+            count = width // stations if stations else width
+            by_row = value.size == envs * rows * count
+            source = env * rows * count if by_row else env * count if value.size == envs * count else zero
+            step = count if by_row else zero
+            target = env * rows * size + start
+            if stations:
+                for row in range(rows):
+                    for entry in range(count):
+                        station = value[source + row * step + entry]
+                        out[target + row * size + entry * stations + np.uint64(int(max(station, 0.0)))] = station >= 0
+            elif count == 1:
+                for row in range(rows):
+                    out[target + row * size] = value[source + row * step] * factor
+            else:
+                for row in range(rows):
+                    for entry in range(count):
+                        out[target + row * size + entry] = value[source + row * step + entry] * factor
+
+
+@cache
+def _packer() -> Callable[..., None]:
+    """The signature is given so that one compilation takes any mix of writable and read-only values."""
+    values = types.UniTuple(types.Array(types.float64, 1, "C", readonly=True), _MAX_FIELDS)
+    return kernel(_pack, types.void(types.float32[:, :, ::1], values, types.uint64[:, ::1], types.float64[::1]))

@@ -9,8 +9,9 @@ from ua_env._support import Array, Floats, Ints, check_choice
 from ua_env.games.actions import Choice, Vector
 from ua_env.games.admission import admit
 from ua_env.games.base import PROVIDER, USER, FieldValues, Game, Outcome, State
-from ua_env.games.layout import Field, OneHot
-from ua_env.games.utility import link_index, pick
+from ua_env.games.compiled import kernel
+from ua_env.games.layout import Field
+from ua_env.games.utility import only, pick
 from ua_env.radio import NetworkBatch, ScenarioLike
 
 PRICE_HEADROOM = 1.01  # the top price passes every value, so +1 prices everyone out
@@ -46,7 +47,7 @@ class PricingGame(Game[PricingState]):
         users, stations = self.num_users, self.num_stations
         money = self.max_unit_price * self._unit_value_scale()
         revealed = {
-            "requests": Field((users, stations)),
+            "requests": Field((users, stations), one_hot=True),
             "weight_low": Field((users,), self.max_weight),
             "weight_high": Field((users,), self.max_weight),
         }
@@ -77,7 +78,7 @@ class PricingGame(Game[PricingState]):
     def decode_prices(self, action: ArrayLike, observation: ArrayLike) -> Floats:
         """The (..., K, J) prices that a provider's action sets, given its observation."""
         log_rates = self.layouts[PROVIDER].read(observation, "log_rates")
-        return self._unit_prices(self.actions[PROVIDER].clip(np.asarray(action))) * log_rates
+        return self._prices(self.actions[PROVIDER].clip(np.asarray(action)), log_rates)[1]
 
     def start(self, networks: NetworkBatch) -> PricingState:
         state = PricingState(networks, networks)
@@ -90,14 +91,15 @@ class PricingGame(Game[PricingState]):
     def play(self, state: PricingState, actions: Array) -> Outcome | None:
         networks = state.networks
         if self.turn(state) == PROVIDER:
-            state.unit_prices = self._unit_prices(actions)
-            state.prices = state.unit_prices * networks.unit_values
+            state.unit_prices, state.prices = self._prices(actions, networks.unit_values)
             return None
-        link = link_index(actions - 1, self.num_stations)
-        value, price = networks.values.take(link), state.prices.take(link)
-        request = np.where((value > 0) & (price <= value), actions - 1, -1)
+        asked = actions - 1
+        value, price = pick(networks.values, asked), pick(state.prices, asked)
+        state.request = request = only(asked, (value > 0) & (price <= value))
         station = request if self.overload == "allow" else admit(request, networks.capacity, price)
-        self._reveal(state, request)
+        state.weight_low, state.weight_high = _reveal(
+            state.weight_low, state.weight_high, request, state.unit_prices, networks.unit_values, self.weight_levels
+        )
         served = station >= 0
         payment = price * served
         return self._finish_sale(state, request, station, payment, value * served - payment)
@@ -114,20 +116,44 @@ class PricingGame(Game[PricingState]):
         return {"prices": state.prices, **self._revealed(state)}
 
     def _revealed(self, state: PricingState) -> FieldValues:
-        return {"requests": OneHot(state.request), "weight_low": state.weight_low, "weight_high": state.weight_high}
+        return {"requests": state.request, "weight_low": state.weight_low, "weight_high": state.weight_high}
 
-    def _unit_prices(self, actions: Array) -> Floats:
-        unit_prices: Floats = (actions + 1) * (self.max_unit_price / 2)
-        return unit_prices.reshape(*actions.shape[:-1], self.num_users, self.num_stations)
+    def _prices(self, actions: Floats, unit_values: Floats) -> tuple[Floats, Floats]:
+        """The unit prices, which take the place of `actions`, and the prices."""
+        unit_prices, prices = actions.reshape(unit_values.shape), np.empty(unit_values.shape)
+        _price(unit_prices.reshape(-1), prices.reshape(-1), unit_values.ravel(), self.max_unit_price)
+        return unit_prices, prices
 
-    def _reveal(self, state: PricingState, request: Ints) -> None:
-        """A request shows a weight of at least its unit price; staying out, one below every unit price on offer."""
-        low, high, lowest = state.weight_low, state.weight_high, self.weight_levels[0]
-        asked = request >= 0
-        taken = pick(state.unit_prices, request)
-        offers = np.where(state.networks.unit_values > 0, state.unit_prices, np.inf)
-        refused = np.where(asked, np.inf, np.ascontiguousarray(np.moveaxis(offers, -1, 0)).min(axis=0))
-        # An answer that contradicts the opposite bound reopens that bound.
-        state.weight_low = np.where(refused <= low, lowest, np.maximum(low, taken))
-        state.weight_high = np.where(taken > high, self.max_weight, np.minimum(high, np.maximum(refused, lowest)))
-        state.request = request
+
+@kernel
+def _price(unit_prices: Floats, prices: Floats, unit_values: Floats, max_unit_price: float) -> None:
+    for link in range(len(prices)):
+        unit_prices[link] = (unit_prices[link] + 1) * (max_unit_price / 2)
+        prices[link] = unit_prices[link] * unit_values[link]
+
+
+@kernel
+def _reveal(
+    low: Floats, high: Floats, request: Ints, unit_prices: Floats, unit_values: Floats, levels: Floats
+) -> tuple[Floats, Floats]:
+    """A request shows a weight of at least its unit price; staying out, one below every unit price on offer.
+
+    An answer that contradicts the opposite bound reopens that bound.
+    """
+    low, high = low.copy(), high.copy()
+    for env in range(request.shape[0]):
+        for user in range(request.shape[1]):
+            if request[env, user] >= 0:
+                taken = unit_prices[env, user, request[env, user]]
+                low[env, user] = max(low[env, user], taken)
+                if taken > high[env, user]:
+                    high[env, user] = levels[-1]
+                continue
+            refused = np.inf
+            for station in range(unit_prices.shape[2]):
+                price = unit_prices[env, user, station]
+                refused = min(refused, price if unit_values[env, user, station] > 0 else np.inf)
+            high[env, user] = min(high[env, user], max(refused, levels[0]))
+            if refused <= low[env, user]:
+                low[env, user] = levels[0]
+    return low, high

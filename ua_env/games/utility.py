@@ -3,47 +3,68 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ua_env._support import Array, Floats, Ints
+from ua_env._support import Array, Bools, Floats, Ints
+from ua_env.games.compiled import kernel
 
 RATE_OBJECTIVES = ("sum_rate", "log_rate", "joint")
 
 
-def link_index(station: Ints, num_stations: int) -> Ints:
-    """Where each user's link lies in a flattened (..., K, J) table. An unserved user points at station 0."""
-    return np.arange(0, station.size * num_stations, num_stations).reshape(station.shape) + np.maximum(station, 0)
-
-
 def pick(table: Array, station: Ints) -> Array:
     """Each user's entry of a (..., K, J) table, or 0 for an unserved user."""
-    return np.where(station >= 0, table.take(link_index(station, table.shape[-1])), 0)
-
-
-def queue_index(station: Ints, num_stations: int) -> Ints:
-    """Number the (env, station) pairs of a batch, with one more number in each env for the unserved."""
-    width = num_stations + 1
-    envs = station.size // station.shape[-1]
-    return np.arange(1, envs * width + 1, width).reshape(*station.shape[:-1], 1) + station
+    return _look_up(table.reshape(-1, table.shape[-1]), station.reshape(-1, 1)).reshape(station.shape)
 
 
 def at_station(table: Array, station: Ints) -> Array:
     """Each user's entry of a (..., J) table, or 0 for an unserved user."""
-    padded = np.zeros((*table.shape[:-1], table.shape[-1] + 1), table.dtype)
-    padded[..., 1:] = table
-    return padded.take(queue_index(station, table.shape[-1]))
+    rows = station.reshape(-1, station.shape[-1])
+    return _look_up(table.reshape(-1, table.shape[-1]), rows).reshape(station.shape)
+
+
+@kernel
+def only(station: Ints, keep: Bools) -> Ints:
+    """The stations where `keep` holds, and -1 elsewhere. Much quicker than `np.where` on an irregular mask."""
+    kept: Ints = station | (keep - 1)
+    return kept
 
 
 def loads(station: Ints, num_stations: int) -> Ints:
     """The number of users at each station, (..., J)."""
-    width = num_stations + 1
-    envs = station.size // station.shape[-1]
-    counts = np.bincount(queue_index(station, num_stations).ravel(), minlength=envs * width)
-    return counts.reshape(*station.shape[:-1], width)[..., 1:]
+    return _count(station.reshape(-1, station.shape[-1]), num_stations).reshape(*station.shape[:-1], num_stations)
+
+
+@kernel
+def _look_up(table: Array, station: Ints) -> Array:
+    """For each row of the table, its entries at that row's stations."""
+    if len(table) != len(station):
+        raise IndexError("the table and the stations differ in length")
+    stations, each = station.ravel(), station.shape[1]
+    found = np.empty(station.size, table.dtype)
+    row, left = 0, each
+    for user in range(len(stations)):
+        if stations[user] >= table.shape[1]:
+            raise IndexError("no such station")
+        found[user] = table[np.uint64(row), np.uint64(max(stations[user], 0))]
+        row, left = (row + 1, each) if left == 1 else (row, left - 1)
+    for user in range(len(stations)):  # apart from the reads, so that it compiles without a branch
+        found[user] = found[user] if stations[user] >= 0 else 0
+    return found
+
+
+@kernel
+def _count(station: Ints, num_stations: int) -> Ints:
+    counts = np.zeros((len(station), num_stations), np.int64)
+    for row in range(station.shape[0]):
+        for user in range(station.shape[1]):
+            if station[row, user] >= num_stations:
+                raise IndexError("no such station")
+            counts[row, max(station[row, user], 0)] += station[row, user] >= 0
+    return counts
 
 
 def rate_utility(rate: ArrayLike, objective: str) -> Floats:
     """The paper's utility of a rate: the rate itself or its logarithm, and 0 where the rate is 0."""
     rates = np.asarray(rate, dtype=np.float64)
-    return rates.copy() if objective == "sum_rate" else np.log2(np.where(rates > 0, rates, 1.0))
+    return rates.copy() if objective == "sum_rate" else np.log2(rates + (rates == 0))
 
 
 def slot_charge(slot: ArrayLike) -> Floats:

@@ -1,0 +1,16 @@
+"""Compiles the loops over users and stations, on which NumPy is several times too slow."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function, signature: Any = None) -> Function:
+    """Compile on first use, or at once for a given signature. Indices are not checked."""
+    try:
+        return cast(Function, numba.njit(signature, cache=True, error_model="numpy")(function))
+    except RuntimeError:  # no folder to keep the cache in
+        return cast(Function, numba.njit(signature, error_model="numpy")(function))
