@@ -1,0 +1,131 @@
+"""`ua-env evaluate`: a policy beside random play, scripted play, the greedy oracle and the optimum."""
+
+import hashlib
+import json
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from ua_env.baselines import evaluation
+from ua_env.baselines.checkpoint import discard_checkpoint
+from ua_env.cli.game_options import GameOptions, parse_game_options
+from ua_env.cli.report_tables import evaluation_table, heading, policy_line, show
+from ua_env.cli.scenario_options import with_scenario_options
+from ua_env.games import make_game
+from ua_env.radio import ScenarioLike
+
+_POLICY = "a built-in name, module:attribute, file.py:attribute or a Stable-Baselines3 zip."
+
+
+@with_scenario_options
+def evaluate(
+    scenario: ScenarioLike,
+    game: Annotated[str, typer.Argument(help="pricing, bidding or association.")],
+    provider: Annotated[str | None, typer.Option(help=f"The provider: {_POLICY}", show_default="scripted")] = None,
+    user: Annotated[str | None, typer.Option(help=f"Every user: {_POLICY}", show_default="scripted")] = None,
+    episodes: Annotated[int, typer.Option(help="The number of episodes.")] = 100,
+    seed: Annotated[int, typer.Option(help="Episode i plays the network of seed + i.")] = 0,
+    option: GameOptions = None,
+    name: Annotated[str | None, typer.Option(help="What `compare` and CSV files call the policy.")] = None,
+    exploitability: Annotated[bool, typer.Option(help="Measure NashConv and blocking pairs in the last round.")] = True,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
+    out: Annotated[Path | None, typer.Option(help="Save the report as JSON, for `compare`.")] = None,
+    csv: Annotated[Path | None, typer.Option(help="Save a CSV file with a row for each episode.")] = None,
+    round_csv: Annotated[Path | None, typer.Option(help="Save a CSV file with a row for each round.")] = None,
+    jobs: Annotated[int, typer.Option(help="The number of local processes.")] = 1,
+    ray: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Play on this existing Ray cluster.")] = None,
+    checkpoint: Annotated[
+        Path | None, typer.Option(help="The folder that keeps an unfinished run.", show_default="in the user's cache")
+    ] = None,
+    restart: Annotated[bool, typer.Option("--restart", help="Drop the episodes kept from an unfinished run.")] = False,
+) -> None:
+    """Measure a policy against the exact optimum. After an interrupt, the same command resumes.
+
+    Loading a policy runs its code, and that includes a Stable-Baselines3 zip: load only files that you trust.
+    """
+    _check_outputs([path for path in (out, csv, round_csv) if path is not None])
+    if out is not None and out.suffix.lower() == ".csv":
+        raise ValueError(f"--out writes JSON; to write {out}, use --csv or --round-csv")
+    rules = make_game(game, scenario, **parse_game_options(option))
+    command = [game, rules.options, rules.source.describe(), provider, user, episodes, seed, exploitability, str(out)]
+    folder = checkpoint or _default_checkpoint(command)
+    if restart:
+        discard_checkpoint(folder)
+    with _progress() as progress, redirect_stdout(sys.stderr):  # a policy that prints must not spoil the JSON
+        report = evaluation.evaluate(
+            game,
+            scenario,
+            provider,
+            user,
+            episodes,
+            seed,
+            name=name,
+            references=True,
+            exploitability=exploitability,
+            jobs=jobs,
+            ray=ray,
+            checkpoint=folder,
+            progress=progress,
+            **rules.options,
+        )
+    if out is not None:
+        report.save(out)
+    for path, by in ((csv, "episode"), (round_csv, "round")):
+        if path is not None:
+            report.to_csv(path, by=by)
+    if as_json:
+        typer.echo(report.to_json())
+    else:
+        show(heading(report), policy_line(report), evaluation_table(report))
+    discard_checkpoint(folder)
+
+
+def _check_outputs(paths: list[Path]) -> None:
+    """Find a bad path before the run, not after it."""
+    for path in paths:
+        if not path.parent.is_dir():
+            raise ValueError(f"cannot write {path}: the folder {path.parent} does not exist")
+        if path.is_dir():
+            raise ValueError(f"cannot write {path}: it is a folder")
+        if sum(path.resolve() == other.resolve() for other in paths) > 1:
+            raise ValueError(f"{path} is given for two outputs")
+
+
+def _default_checkpoint(command: list[object]) -> Path:
+    """A folder that the same command, run from the same place, finds again."""
+    key = hashlib.sha256(json.dumps([str(Path.cwd()), command]).encode()).hexdigest()[:16]
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ua-env" / f"run-{key}"
+
+
+@contextmanager
+def _progress() -> Iterator[evaluation.Progress]:
+    """Show a bar on a terminal, or a line for each tenth in a log, and say what an unfinished run keeps."""
+    console = Console(stderr=True)
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    task = bar.add_task("Episodes", total=None)
+    kept: int | None = None
+
+    def advance(finished: int, total: int) -> None:
+        nonlocal kept
+        if kept is None and finished:
+            typer.echo(f"Resuming with {finished} of {total} episodes finished.", err=True)
+        elif kept is not None and bar.disable and 10 * finished // total > 10 * kept // total:
+            typer.echo(f"{finished} of {total} episodes", err=True)
+        bar.update(task, completed=finished, total=total)
+        kept = finished
+
+    try:
+        with bar:
+            yield advance
+    except BaseException:
+        if kept:
+            typer.echo(f"{kept} finished episodes are kept: the same command resumes.", err=True)
+        raise
