@@ -4,6 +4,7 @@ from ua_env.agents.association import BiasedUser, LoadAwareUser, StrongestSignal
 from ua_env.agents.bidding import DeferredAcceptanceBidder, TopBidsProvider
 from ua_env.agents.defaults import scripted
 from ua_env.agents.episode import Episode, run_episode
+from ua_env.agents.feigning import FeigningUser
 from ua_env.agents.policy import Policy, RandomPolicy
 from ua_env.agents.pricing import BestResponseUser, BinarySearchPricer
 
@@ -13,6 +14,7 @@ __all__ = [
     "BinarySearchPricer",
     "DeferredAcceptanceBidder",
     "Episode",
+    "FeigningUser",
     "LoadAwareUser",
     "Policy",
     "RandomPolicy",

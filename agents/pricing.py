@@ -7,6 +7,7 @@ import numpy as np
 
 from ua_env._support import Array, Floats, Ints
 from ua_env.agents.policy import best_request, game_of_kind
+from ua_env.assignment import assign
 from ua_env.games.base import PROVIDER, USER
 from ua_env.games.pricing import PricingGame
 
@@ -54,8 +55,6 @@ class BinarySearchPricer:
 
     def _assign(self, values: Floats, capacity: Floats) -> Ints:
         """Solve each env's assignment. A problem met in the previous call is not solved again."""
-        from ua_env.assignment import assign
-
         station = np.empty(values.shape[:-1], np.int64)
         unsolved = np.ones(len(values), np.bool_)
         if self._solved is not None and self._solved[0].shape == values.shape:

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from ua_env._support import Array, Floats
 from ua_env.games.compiled import kernel
 
-
 _MAX_FIELDS = 12  # every layout is padded to this, so that one compiled loop serves all
 _UNUSED = np.zeros(0)
 
