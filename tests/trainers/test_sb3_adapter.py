@@ -1,0 +1,111 @@
+import gymnasium
+import numpy as np
+import pytest
+
+pytest.importorskip("stable_baselines3")
+
+from stable_baselines3 import PPO
+from stable_baselines3.common.env_checker import check_env
+from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
+
+from ua_env import agents, association_v0, bidding_v0, pricing_v0
+from ua_env.integrations.sb3 import SB3Policy, SB3VecEnv
+
+ROUTES = [
+    (association_v0.batch_env, association_v0.parallel_env),
+    (pricing_v0.batch_users_env, pricing_v0.users_env),
+    (bidding_v0.batch_users_env, bidding_v0.users_env),
+]
+
+
+def rows(results):
+    return np.array([value for result in results for value in result.values()])
+
+
+@pytest.mark.parametrize("autoreset", [True, False])
+@pytest.mark.parametrize(("batched", "single"), ROUTES)
+def test_slots_replay_single_envs_across_episodes(batched, single, autoreset):
+    env = SB3VecEnv(batched("tiny", 2, max_rounds=3, autoreset=autoreset))
+    singles = [single("tiny", max_rounds=3) for _ in range(2)]
+    policy = agents.RandomPolicy(env, "user")
+    assert env.seed(5) == [5] * 6 + [6] * 6
+    observations = env.reset()
+    np.testing.assert_array_equal(observations, rows(each.reset(seed=5 + n)[0] for n, each in enumerate(singles)))
+    for step in range(1, 8):
+        actions = policy(observations)
+        observations, rewards, dones, infos = env.step(actions)
+        moves = [dict(zip(singles[0].agents, part, strict=True)) for part in np.split(actions, 2)]
+        seen, earned, _, _, told = zip(
+            *(each.step(move) for each, move in zip(singles, moves, strict=True)), strict=True
+        )
+        last = step % 3 == 0
+        np.testing.assert_array_equal(rewards, rows(earned).astype(np.float32))
+        assert dones.tolist() == [info["TimeLimit.truncated"] for info in infos] == [last] * 12
+        assert ["terminal_observation" in info for info in infos] == [last] * 12
+        assert all(expected.items() <= info.items() for expected, info in zip(rows(told), infos, strict=True))
+        if last:
+            np.testing.assert_array_equal([info["terminal_observation"] for info in infos], rows(seen))
+            seen = [each.reset()[0] for each in singles]
+        np.testing.assert_array_equal(observations, rows(seen))
+
+
+def test_a_seed_serves_one_reset():
+    env = SB3VecEnv(association_v0.batch_env("tiny", 2))
+    env.seed(1)
+    assert not np.array_equal(env.reset(), env.reset())
+
+
+def test_ppo_seed_fixes_the_run():
+    def weights(seed):
+        env = VecNormalize(VecMonitor(SB3VecEnv(bidding_v0.batch_users_env("tiny", 2, max_rounds=3))))
+        model = PPO("MlpPolicy", env, n_steps=8, batch_size=96, n_epochs=1, seed=seed).learn(96)
+        assert [episode["l"] for episode in model.ep_info_buffer] == [3] * 24
+        return model.policy.parameters_to_vector()
+
+    np.testing.assert_array_equal(weights(0), weights(0))
+    assert not np.array_equal(weights(0), weights(1))
+
+
+@pytest.mark.parametrize(("batched", "single"), ROUTES)
+def test_a_model_earns_the_same_under_sb3_and_as_a_policy(batched, single):
+    env = VecMonitor(SB3VecEnv(batched("tiny", 1)))
+    model = PPO("MlpPolicy", env, seed=3)
+    returns, _ = evaluate_policy(model, env, n_eval_episodes=6, return_episode_rewards=True)
+    episode = agents.run_episode(single("tiny"), {"user": SB3Policy(model)}, seed=3)
+    np.testing.assert_allclose(returns, episode.utilities.sum(axis=0), rtol=1e-5, atol=1e-6)
+    assert env.action_space.contains(SB3Policy(model)(env.reset()[0]))
+
+
+def test_refusals():
+    with pytest.raises(ValueError, match=r"pricing_v0\.batch_users_env"):
+        SB3VecEnv(pricing_v0.batch_env("tiny", 2))
+    with pytest.raises(TypeError, match="batched env"):
+        SB3VecEnv(association_v0.parallel_env("tiny"))
+    env = SB3VecEnv(association_v0.batch_env("tiny", 2))
+    env.reset()
+    with pytest.raises(ValueError, match=r"shape \(12,\)"):
+        env.step(np.zeros(6))
+    with pytest.raises(ValueError, match="user_1 in env 1"):
+        env.step(np.where(np.arange(12) == 7, np.nan, 0))
+    with pytest.raises(ValueError, match="cover them all"):
+        env.env_method("state", indices=[0])
+
+
+@pytest.mark.parametrize("name", [name for name in gymnasium.registry if name.startswith("ua_env/")])
+def test_gymnasium_ids_pass_sb3s_checker_and_train(name):
+    check_env(gymnasium.make(name, scenario="tiny"))
+    env = make_vec_env(name, n_envs=2, env_kwargs={"scenario": "tiny", "max_rounds": 3})
+    model = PPO("MlpPolicy", env, n_steps=8, batch_size=16, n_epochs=1, seed=0).learn(16)
+    assert [episode["l"] for episode in model.ep_info_buffer] == [3] * 4
+
+
+@pytest.mark.parametrize("single", [single for _, single in ROUTES])
+def test_supersuit_route_trains(single):
+    supersuit = pytest.importorskip("supersuit")
+    env = supersuit.pettingzoo_env_to_vec_env_v1(single("tiny", max_rounds=3))
+    env = VecMonitor(supersuit.concat_vec_envs_v1(env, 2, base_class="stable_baselines3"))
+    assert not np.array_equal(*np.split(env.reset(), 2)), "the copies drew the same network"
+    model = PPO("MlpPolicy", env, n_steps=8, batch_size=96, n_epochs=1).learn(96)
+    assert [episode["l"] for episode in model.ep_info_buffer] == [3] * 24

@@ -1,0 +1,86 @@
+"""BenchMARL: a task over the native TorchRL env."""
+
+# ruff: noqa: E402
+from collections.abc import Callable
+from typing import Any
+
+from gymnasium.spaces import Discrete
+
+from ua_env._support import import_extra
+from ua_env.envs import BatchEnv
+from ua_env.integrations._batch import check_batch_env
+from ua_env.radio import ScenarioLike
+
+import_extra("benchmarl", "benchmarl")
+
+from benchmarl.environments import TaskClass
+from torchrl.data import Composite
+
+from ua_env.integrations.torchrl import TorchRLEnv
+
+__all__ = ["BenchMARLTask"]
+
+
+class BenchMARLTask(TaskClass):
+    """The games that `make_env(scenario, num_envs, **options)` makes, such as `pricing_v0.batch_env`."""
+
+    def __init__(self, make_env: Callable[..., BatchEnv], scenario: ScenarioLike = "paper", **options: Any) -> None:
+        if not callable(make_env):
+            raise TypeError(f"expected a function such as pricing_v0.batch_env, got {make_env!r:.80}")
+        env = make_env(scenario, num_envs=1, **options)
+        check_batch_env(env)
+        sides = "" if env.roles == env.game.roles else "_users"
+        super().__init__(f"{env.game.name}{sides}_v0", {"scenario": scenario, **options})
+        self._make_env = make_env
+        self._discrete = [isinstance(env.action_space(role), Discrete) for role in env.roles]
+
+    @staticmethod
+    def env_name() -> str:
+        return "ua_env"
+
+    def get_env_fun(
+        self, num_envs: int, continuous_actions: bool, seed: int | None, device: Any
+    ) -> Callable[[], TorchRLEnv]:
+        def make() -> TorchRLEnv:
+            env = TorchRLEnv(self._make_env(num_envs=num_envs, **self.config), return_state=True, device=device)
+            env.set_seed(seed)
+            return env
+
+        return make
+
+    def supports_continuous_actions(self) -> bool:
+        return not all(self._discrete)
+
+    def supports_discrete_actions(self) -> bool:
+        """Only if every role is discrete, so that BenchMARL refuses Q-learning on prices before it starts."""
+        return all(self._discrete)
+
+    def max_steps(self, env: Any) -> int:
+        return int(env.game.max_rounds) * len(env.group_map)
+
+    def has_render(self, env: Any) -> bool:
+        return False
+
+    def group_map(self, env: Any) -> dict[str, list[str]]:
+        return dict(env.group_map)
+
+    def observation_spec(self, env: Any) -> Any:
+        return _group_spec(env, "observation")
+
+    def info_spec(self, env: Any) -> Any:
+        return _group_spec(env, "info")
+
+    def state_spec(self, env: Any) -> Any:
+        return Composite(state=env.full_observation_spec_unbatched["state"])
+
+    def action_spec(self, env: Any) -> Any:
+        return env.full_action_spec_unbatched
+
+    def action_mask_spec(self, env: Any) -> None:
+        return None
+
+
+def _group_spec(env: Any, key: str) -> Any:
+    """One entry of each group's observation spec, for a single game."""
+    spec = env.full_observation_spec_unbatched
+    return Composite({role: Composite({key: spec[role, key]}, shape=spec[role].shape) for role in env.group_map})
