@@ -26,17 +26,16 @@ def write_arrays(path: Path, arrays: dict[str, Any]) -> None:
     suffix = path.suffix.lower()
     if suffix not in (".npz", ".mat"):
         raise ValueError("a network is saved as .npz or .mat, which keep every field")
-    with atomic_path(path) as scratch, scratch.open("wb") as file:
+    with atomic_path(path) as scratch:
         if suffix == ".npz":
-            np.savez(file, **arrays)
+            with scratch.open("wb") as file:
+                np.savez(file, **arrays)
         else:
             from scipy.io import savemat
 
             # A cell array keeps each name whole, where a character matrix pads them.
-            savemat(
-                file,
-                {key: np.array(value, object) if isinstance(value, tuple) else value for key, value in arrays.items()},
-            )
+            cells = {key: np.array(value, object) for key, value in arrays.items() if isinstance(value, tuple)}
+            savemat(str(scratch), arrays | cells, appendmat=False)
 
 
 @contextmanager

@@ -54,7 +54,7 @@ class TextFile:
         candidates = marked[:1] or ([encoding] if encoding else _likely_encodings(self._data))
         readable = next((name for name in candidates if self._decodes_as(name)), None)
         if readable is None:
-            raise ValueError(f"this is not text in {' or '.join(candidates)}")
+            raise ValueError(f"this is not {candidates[0]} text, or it holds NUL bytes")
         self._encoding = readable
 
     def lines(self) -> Iterator[str]:

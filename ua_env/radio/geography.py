@@ -23,5 +23,5 @@ def project(degrees: Floats, origin: Floats) -> Floats:
     longitude, latitude = np.radians(origin)
     east = [-np.sin(longitude), np.cos(longitude), 0]
     north = [-np.sin(latitude) * np.cos(longitude), -np.sin(latitude) * np.sin(longitude), np.cos(latitude)]
-    metres = (earth_centred(degrees) - earth_centred(origin[None])) @ np.array([east, north]).T
+    metres: Floats = (earth_centred(degrees) - earth_centred(origin[None])) @ np.array([east, north]).T
     return np.round(metres, 3)  # to the millimetre, so that machines agree despite their sines' last bits

@@ -16,6 +16,7 @@ Labels = Literal["none", "rows", "columns", "both"]
 
 _SAMPLE_ROWS = 60
 _CORNER = re.compile(r"((users?|ue|rx|receiver)(id|index|no|name|stations?|bs|tx)?|id|index|row|name|unnamed0)?")
+_EXTRA = re.compile("(grand)?totals?|sum|mean|average|[xy]m?|lat|lon|lng|latitude|longitude")
 _MISSING_WORDS = {"na", "n/a", "#n/a", "null", "none", "-", "#value!", "#div/0!", "#num!", "#ref!"}
 _ADVICE = "say what is labelled with labels='none', 'rows', 'columns' or 'both' (--labels)"
 
@@ -65,6 +66,7 @@ def read_matrix(
         check_size(len(values), width - skip)
     numbers.finish()
     matrix = Matrix(np.array(values), lines, row_labels if labelled else None, names)
+    _check_no_extras(matrix)
     if labels is None and doubt_counting:
         _check_no_hidden_labels(matrix)
     return matrix
@@ -111,15 +113,16 @@ def _find_header(sample: list[Row], labels: Labels | None) -> tuple[Row | None, 
 
 
 def _has_row_labels(header: Row | None, body: list[Row]) -> bool:
-    width = filled_width(body[0].cells)
+    width, firsts = filled_width(body[0].cells), [row.cells[0] for row in body]
     if width == 1:
         return False
-    if header is not None and (
-        filled_width(header.cells) == width - 1 or _CORNER.fullmatch(header_key(header.cells[0]))
-    ):
+    if not any(map(_is_value, firsts)):
         return True
-    firsts = [row.cells[0] for row in body]
-    return not any(map(_is_value, firsts)) and any(firsts)
+    if header is None:
+        return False
+    if filled_width(header.cells) == width - 1:  # R writes no corner above its row names
+        return _counts_up(firsts)
+    return _CORNER.fullmatch(header_key(header.cells[0])) is not None
 
 
 def _column_labels(header: Row, first: Row, skip: int) -> list[str]:
@@ -138,12 +141,27 @@ def _counts_up(cells: list[str]) -> bool:
 
 def _check_no_hidden_labels(matrix: Matrix) -> None:
     """Labels such as 0, 1, 2 look like data. Reading them as a user or a station would be a silent error."""
-    values = matrix.values
     suspects = {}
-    if matrix.column_labels is None and len(values) > 1:
-        suspects[f"row {matrix.lines[0]}"] = values[0]
-    if matrix.row_labels is None and values.shape[1] > 1:
-        suspects["column 1"] = values[:, 0]
-    for place, line in suspects.items():
-        if len(line) > 1 and line[0] in (0, 1) and np.array_equal(line, line[0] + np.arange(len(line))):
-            raise ValueError(f"{place} counts up from {line[0]:g}, so it may hold labels or data; {_ADVICE}")
+    if matrix.column_labels is None:
+        suspects[f"row {matrix.lines[0]}"] = matrix.values
+    if matrix.row_labels is None:
+        suspects["column 1"] = matrix.values.T
+    for place, values in suspects.items():
+        if min(values.shape) > 1 and _look_like_numbering(values[0], values[1]):
+            raise ValueError(f"{place} counts up from {values[0, 0]:g}, so it may hold labels or data; {_ADVICE}")
+
+
+def _look_like_numbering(numbers: Floats, neighbours: Floats) -> bool:
+    """Whether `numbers` are 0, 1, ... or 1, 2, ..., or a longer run of rising whole numbers beside fractions."""
+    if not np.isfinite(numbers).all() or (numbers != np.floor(numbers)).any():
+        return False
+    steps = np.diff(numbers)
+    if numbers[0] in (0, 1) and (steps == 1).all():
+        return True
+    return bool(len(numbers) > 3 and (steps > 0).all() and (neighbours != np.floor(neighbours)).any())
+
+
+def _check_no_extras(matrix: Matrix) -> None:
+    for label in (*(matrix.row_labels or ()), *(matrix.column_labels or ())):
+        if _EXTRA.fullmatch(header_key(label)):
+            raise ValueError(f"the label {label!r} names neither a user nor a station; remove it with its numbers")

@@ -25,6 +25,6 @@ def walk(
         step = np.minimum(gap, left)
         positions += heading * (step / np.where(gap > 0, gap, 1))[..., None]
         left -= step
-        for env in np.flatnonzero(arrived.any(axis=1)):
+        for env in np.flatnonzero(arrived.any(axis=1)).tolist():
             waypoints[env, arrived[env]] = random_points([rngs[env]], int(arrived[env].sum()), area)[0]
     return positions, waypoints

@@ -129,7 +129,7 @@ def _find_header(text: TextFile) -> tuple[str, list[str], Iterator[Row]]:
             named = {axis for axis, pattern in _COORDINATES.items() if _matching(row.cells, pattern)}
             if named >= {"longitude", "latitude"} or named >= {"x", "y"}:
                 return delimiter, row.cells, rows
-            if len(row.cells) > 1 and all(map(is_number, row.cells)):
+            if sum(map(is_number, row.cells)) >= max(2, len(row.cells) / 2):
                 break  # data: a header below it would drop this row
     first = next((line.strip() for line in text.lines() if line.strip()), "")
     raise ValueError(

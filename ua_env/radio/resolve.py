@@ -12,10 +12,10 @@ ScenarioLike = str | Scenario | Network | Sequence[Network] | NetworkSource
 
 def as_source(scenario: ScenarioLike) -> NetworkSource:
     """The source for a preset's name, a `Scenario`, a `Network` or a list of networks."""
-    if isinstance(scenario, NetworkSource):
-        return scenario
     if isinstance(scenario, str):
         return Sampler(Scenario.preset(scenario))
+    if isinstance(scenario, NetworkSource):
+        return scenario
     if isinstance(scenario, Scenario):
         return Sampler(scenario)
     if isinstance(scenario, Network):

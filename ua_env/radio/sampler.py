@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ua_env._support import Floats
+from ua_env._support import Floats, Ints
 from ua_env.radio.batch import NetworkBatch
 from ua_env.radio.channel import CustomChannel, from_db
 from ua_env.radio.limits import MAX_ANTENNAS, check_size
@@ -136,7 +136,8 @@ class Sampler(NetworkSource):
             count = len(self._given_users)
             if count == self.num_users:
                 return np.tile(self._given_users, (len(rngs), 1, 1))
-            return self._given_users[np.sort([rng.choice(count, self.num_users, replace=False) for rng in rngs])]
+            chosen: Ints = np.sort([rng.choice(count, self.num_users, replace=False) for rng in rngs])
+            return self._given_users[chosen]
         low, high = self._area
         positions: Floats = low + draws * (high - low)
         return self._gather_in_hotspots(positions, rngs) if self.scenario.hotspots else positions

@@ -15,7 +15,7 @@ from ua_env.radio.urban import UrbanChannel
 
 FORMAT_VERSION = 1
 
-_CHANNELS = {"paper": PaperChannel, "urban": UrbanChannel}
+_CHANNELS: dict[str, type[PaperChannel | UrbanChannel]] = {"paper": PaperChannel, "urban": UrbanChannel}
 #: The key in a [[sites]] table, and the field of `Sites` that collects it.
 _SITE_KEYS = {
     "name": "names",
@@ -52,6 +52,8 @@ def load_scenario(path: FilePath) -> Scenario:
     with naming(path):
         text = "".join(TextFile(path).lines())
         table = tomllib.loads(text)
+        if not table:
+            raise ValueError("the file sets nothing")
         check_version(table.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
         from_files = isinstance(table.get("sites"), str)
         keys = ["preset", *(field.name for field in fields(Scenario)), *(_FILE_KEYS if from_files else ())]
@@ -83,8 +85,7 @@ def _channel(table: Any, text: str) -> Channel:
     model = table.pop("model", "paper")
     check_choice("channel model", model, _CHANNELS)
     _check_keys(table, ["model", *(field.name for field in fields(_CHANNELS[model]))], text)
-    channel: Channel = _CHANNELS[model](**table)
-    return channel
+    return _CHANNELS[model](**table)
 
 
 def _sites(tables: Any, text: str) -> Sites:
