@@ -26,7 +26,11 @@ class BinarySearchPricer:
 
     def __init__(self, env: Any) -> None:
         self._game = game_of_kind(env, PricingGame, self)
-        self._probing_rounds = math.ceil(math.log2(len(self._game.weight_levels)))
+        # Levels too close for a float32 price to fall between them count as one.
+        levels = self._game.weight_levels
+        apart = np.diff(levels) > 4 * SHADE * self._game.max_unit_price
+        self._level_bottoms, self._level_tops = levels[np.append(True, apart)], levels[np.append(apart, True)]
+        self._probing_rounds = math.ceil(math.log2(len(self._level_tops)))
         self._solved: tuple[Floats, Floats, Ints] | None = None
 
     def __call__(self, observation: Array) -> Array:
@@ -45,12 +49,13 @@ class BinarySearchPricer:
 
     def _target_weights(self, low: Floats, high: Floats) -> Floats:
         """The one level left between the bounds, or else the point that halves the levels left."""
-        levels = self._game.weight_levels
+        bottoms, tops = self._level_bottoms, self._level_tops
         slack = BOUND_ROUNDING * self._game.max_unit_price
-        first = np.minimum(np.searchsorted(levels, low - slack), len(levels) - 1)
-        last = np.maximum(np.searchsorted(levels, high + slack) - 1, first)
+        first = np.minimum(np.searchsorted(tops, low - slack), len(tops) - 1)
+        last = np.maximum(np.searchsorted(bottoms, high + slack) - 1, first)
         middle = (first + last) // 2
-        target: Floats = (levels[middle] + levels[np.minimum(middle + 1, last)]) / 2
+        probe = (tops[middle] + bottoms[np.minimum(middle + 1, last)]) / 2
+        target: Floats = np.where(first == last, bottoms[first], probe)
         return target
 
     def _assign(self, values: Floats, capacity: Floats) -> Ints:

@@ -1,6 +1,44 @@
 """Exact and greedy oracles, and the evaluation of policies against them."""
 
+from ua_env.baselines.comparison import compare
+from ua_env.baselines.dual import dual_decomposition
+from ua_env.baselines.evaluation import evaluate
+from ua_env.baselines.exploitability import DeviationGains, deviation_gains
+from ua_env.baselines.fairness import alpha_fair, log_rate_bound, max_min
+from ua_env.baselines.feigning import FeigningSearch, best_feigned_weight
 from ua_env.baselines.greedy import greedy_pairs, greedy_stations, strongest_signal
+from ua_env.baselines.loading import load_policy
 from ua_env.baselines.oracles import Solution, optimal
+from ua_env.baselines.regret_wrapper import with_regret
+from ua_env.baselines.report import Report
+from ua_env.baselines.statistics import Comparison, Estimate, interquartile_mean, mean_interval, paired_comparison
+from ua_env.baselines.trial import PolicyError
+from ua_env.radio.precoding import precoded_rates
 
-__all__ = ["Solution", "greedy_pairs", "greedy_stations", "optimal", "strongest_signal"]
+__all__ = [
+    "Comparison",
+    "DeviationGains",
+    "Estimate",
+    "FeigningSearch",
+    "PolicyError",
+    "Report",
+    "Solution",
+    "alpha_fair",
+    "best_feigned_weight",
+    "compare",
+    "deviation_gains",
+    "dual_decomposition",
+    "evaluate",
+    "greedy_pairs",
+    "greedy_stations",
+    "interquartile_mean",
+    "load_policy",
+    "log_rate_bound",
+    "max_min",
+    "mean_interval",
+    "optimal",
+    "paired_comparison",
+    "precoded_rates",
+    "strongest_signal",
+    "with_regret",
+]
