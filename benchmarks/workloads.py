@@ -31,14 +31,14 @@ class Episodes:
 
     def __init__(self, env: Any, actions: list[dict[str, Any]], rounds: int, users: int, resets_itself: bool) -> None:
         self.steps, self.rounds, self.decisions = len(actions), rounds, rounds * users
-        self._env, self._actions, self._resets_itself = env, actions, resets_itself
+        self.env, self._actions, self._resets_itself = env, actions, resets_itself
         env.reset(seed=0)
 
     def __call__(self) -> None:
         for actions in self._actions:
-            self._env.step(actions)
+            self.env.step(actions)
         if not self._resets_itself:
-            self._env.reset()
+            self.env.reset()
 
 
 def parallel_episodes(name: str, scenario: Any = "paper", **options: Any) -> Episodes:

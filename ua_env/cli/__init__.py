@@ -1,0 +1,48 @@
+"""The `ua-env` command line."""
+
+import importlib.metadata
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from ua_env.cli import compare, evaluate, run
+
+__all__ = ["main"]
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for _command in (run.run, evaluate.evaluate, compare.compare):
+    app.command()(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"ua-env {importlib.metadata.version('ua-env')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    """User association in massive MIMO HetNets: play the games, and measure policies against the exact optimum."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command and exit. A user's mistake ends with a message and status 1, and no traceback."""
+    try:
+        app(arguments, prog_name="ua-env")
+    except (ValueError, OSError, ImportError, MemoryError) as error:
+        typer.echo(f"Error: {_explain(error)}", err=True)
+        sys.exit(1)
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename is not None:
+        return f"{error.filename}: {error.strerror}"
+    if isinstance(error, MemoryError):
+        return f"out of memory. {error}".strip()
+    return str(error)

@@ -1,0 +1,46 @@
+"""The benchmark counts and compares correctly. No test here depends on a time."""
+
+import importlib
+import itertools
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture
+def load(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "benchmarks")
+    return importlib.import_module
+
+
+@pytest.mark.parametrize(
+    ("game", "steps", "rounds"), [("pricing", 32, 16), ("bidding", 28, 14), ("association", 16, 16)]
+)
+def test_a_call_plays_one_episode_and_counts_only_users_on_turn(load, game, steps, rounds):
+    workloads = load("workloads")
+    for play, envs in ((workloads.parallel_episodes(game, "tiny"), 1), (workloads.batch_episodes(game, "tiny", 3), 3)):
+        assert (play.steps, play.rounds, play.decisions) == (steps, rounds, envs * 6 * rounds)
+        first = play.env.match.networks
+        play()
+        assert play.env.match.round == 0
+        assert (play.env.match.networks.rates != first.rates).any()
+
+
+def test_the_time_is_the_median_after_a_warm_up(load):
+    now = 0.0
+    costs = itertools.chain([100, 3, 50, 2, 1, 4], itertools.repeat(0))
+
+    def task():
+        nonlocal now
+        now += next(costs)
+
+    assert load("timing").seconds_per_call({"task": task}, seconds=1, clock=lambda: now) == {"task": 3}
+
+
+def test_a_row_says_whether_its_target_is_met(load):
+    row = load("speed").Row
+    assert (
+        str(row("a", "/s", 1_234_567, 100_000, at_least=12)) == "| a | 1,230,000 /s | 100,000 /s | 12.3 | ≥ 12 | yes |"
+    )
+    assert str(row("b", "µs", 260, 100, at_most=2.5)).endswith("| 2.6 | ≤ 2.5 | **no** |")
+    assert str(row("c", "s", 0.25)) == "| c | 0.25 s |  |  |  |  |"
