@@ -27,7 +27,8 @@ def city(objective: str) -> str:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     assignment._DENSE_LIMIT = 10**12
     dense, expected = timed(solve)
-    return f"| {objective} | {ours:.2f} | {dense:.2f} | {dense / ours:.1f} | {peak:.0f} | {abs(value / expected - 1):.0e} |"
+    error = abs(value / expected - 1)
+    return f"| {objective} | {ours:.2f} | {dense:.2f} | {dense / ours:.1f} | {peak:.0f} | {error:.0e} |"
 
 
 def main() -> None:
