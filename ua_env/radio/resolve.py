@@ -20,7 +20,7 @@ def as_source(scenario: ScenarioLike) -> NetworkSource:
         return Sampler(scenario)
     if isinstance(scenario, Network):
         return NetworkList([scenario])
-    if isinstance(scenario, Sequence):
+    if isinstance(scenario, Sequence) and not isinstance(scenario, str | bytes):
         return NetworkList(scenario)
     raise ValueError(
         f"scenario must be a preset's name, a Scenario, a Network or a list of networks, got {repr(scenario)[:80]}"
