@@ -1,5 +1,6 @@
 """The two kinds of action, and the checks that every action passes before it changes a game."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -77,7 +78,7 @@ def real_array(actions: Any, shape: tuple[int, ...], agent: str) -> Array:
 def checked_actions(actions: Any, kind: ActionKind, role: str, leading: tuple[int, ...], index: int = 0) -> Array:
     """A clipped copy of a role's actions: `leading` is (B, K), or (B,) for the one agent numbered `index`."""
     array = real_array(actions, leading + kind.shape, role)
-    if array.dtype.kind == "f" and np.isnan(array.min()):
+    if array.dtype.kind == "f" and math.isnan(np.minimum.reduce(array, None)):
         where = np.argwhere(np.isnan(array))[0]
         agent = f"{role}_{where[1] if len(leading) > 1 else index}"
         place = f" in env {where[0]}" if leading[0] > 1 else ""

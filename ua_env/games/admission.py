@@ -4,59 +4,64 @@ import numpy as np
 
 from ua_env._support import Array, Ints
 from ua_env.games.compiled import kernel
-from ua_env.games.utility import at_station, loads, only
-
-
-def queue_places(request: Ints, num_stations: int, score: Array, tiebreak: Array | None = None) -> Ints:
-    """Each user's place, from 0, among those who ask for the same station. All arrays are (B, K).
-
-    Higher scores come first, then higher tiebreaks, then the lower index.
-    A user who asks for nothing has place 0.
-    """
-    return _sort_queues(request, loads(request, num_stations), score, score if tiebreak is None else tiebreak)
-
-
-def admit_places(request: Ints, capacity: Ints, places: Ints) -> Ints:
-    """The station of each user whose place is within capacity, and -1 for the others."""
-    return only(request, places < at_station(capacity, request))
 
 
 def admit(request: Ints, capacity: Ints, score: Array, tiebreak: Array | None = None) -> Ints:
-    """The station that serves each user, or -1, given requests and scores (B, K) and capacities (B, J)."""
-    return admit_places(request, capacity, queue_places(request, capacity.shape[-1], score, tiebreak))
+    """The station that serves each user, or -1, given requests and scores (B, K) and capacities (B, J).
+
+    Higher scores come first, then higher tiebreaks, then the lower index.
+    """
+    return _admit(request, capacity, score, score if tiebreak is None else tiebreak)[0]
+
+
+def queue_places(request: Ints, num_stations: int, score: Array, tiebreak: Array | None = None) -> Ints:
+    """Each user's place, from 0, among those who ask for the same station, or 0 if it asks for none."""
+    closed = np.zeros((len(request), num_stations), np.int64)
+    return _admit(request, closed, score, score if tiebreak is None else tiebreak)[1]
 
 
 @kernel
-def _sort_queues(request: Ints, lengths: Ints, score: Array, tiebreak: Array) -> Ints:
-    """Group each env's users by station, then shell-sort each group: quick on short queues, and fair on long ones."""
-    places = np.zeros(request.shape, np.int64)
-    queue, ends = np.empty(request.shape[1], np.int64), np.empty(lengths.shape[1], np.int64)
-    for env in range(len(request)):
-        first, second, total = score[env], tiebreak[env], 0
-        for station in range(len(ends)):
-            ends[station] = total
-            total += lengths[env, station]
-        for user in range(len(queue)):
-            station = request[env, user]
-            if station >= 0:
-                queue[ends[station]] = user
-                ends[station] += 1
-        for station in range(len(ends)):
-            end, gap = ends[station], 1
-            start = end - lengths[env, station]
-            while 12 * gap < end - start:
-                gap = 3 * gap + 1
-            while gap:
-                for position in range(start + gap, end):
-                    user, hole = queue[position], position
-                    while hole - gap >= start and _ahead(first, second, user, queue[hole - gap]):
-                        queue[hole] = queue[hole - gap]
-                        hole -= gap
-                    queue[hole] = user
-                gap //= 3
-            for position in range(start, end):
-                places[env, queue[position]] = position - start
-    return places
+def _admit(request: Ints, capacity: Ints, score: Array, tiebreak: Array) -> tuple[Ints, Ints]:
+    """The stations that serve, and the places of those turned away. Only overfull queues are sorted."""
+    envs, users, stations = len(request), request.shape[1], capacity.shape[1]
+    served, places = request.copy(), np.zeros((envs, users), np.int64)
+    queue, ends = np.empty(users, np.int64), np.empty(stations + 2, np.int64)
+    for env in range(envs):
+        # Group the users by station, after those who ask for none. Station j ends up in ends[j]:ends[j + 1].
+        ends[:] = 0
+        for user in range(users):
+            if not -1 <= request[env, user] < stations:
+                raise IndexError("no such station")
+            ends[request[env, user] + 2] += 1
+        for group in range(1, stations + 2):
+            ends[group] += ends[group - 1]
+        for user in range(users):
+            queue[ends[request[env, user] + 1]] = user
+            ends[request[env, user] + 1] += 1
+        for station in range(stations):
+            start, end = ends[station], ends[station + 1]
+            if end - start > capacity[env, station]:
+                _sort(queue, start, end, score[env], tiebreak[env])
+                for position in range(start + capacity[env, station], end):
+                    served[env, queue[position]] = -1
+                    places[env, queue[position]] = position - start
+    return served, places
+
+
+@kernel
+def _sort(queue: Ints, start: int, end: int, first: Array, second: Array) -> None:
+    """Shell sort: quick on short queues, and fair on long ones."""
+    gap = 1
+    while 12 * gap < end - start:
+        gap = 3 * gap + 1
+    while gap:
+        for position in range(start + gap, end):
+            user, hole = queue[position], position
+            while hole - gap >= start and _ahead(first, second, user, queue[hole - gap]):
+                queue[hole] = queue[hole - gap]
+                hole -= gap
+            queue[hole] = user
+        gap //= 3
 
 
 @kernel

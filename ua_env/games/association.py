@@ -6,10 +6,10 @@ import numpy as np
 
 from ua_env._support import Array, Floats, Ints, check_choice
 from ua_env.games.actions import Choice
-from ua_env.games.admission import admit_places, queue_places
+from ua_env.games.admission import admit, queue_places
 from ua_env.games.base import USER, FieldValues, Game, Outcome, Rejections, State, is_handover, seat
 from ua_env.games.layout import Field
-from ua_env.games.utility import RATE_OBJECTIVES, at_station, loads, only, pick, rate_utility, slot_charge
+from ua_env.games.utility import RATE_OBJECTIVES, at_station, only, pick, rate_utility, slot_charge
 from ua_env.radio import NetworkBatch, ScenarioLike
 
 
@@ -68,39 +68,35 @@ class AssociationGame(Game[AssociationState]):
         asked = actions - 1
         link_rate = pick(networks.rates, asked)
         request = only(asked, link_rate > 0)
-        places = queue_places(request, self.num_stations, link_rate)
-        station = admit_places(request, networks.capacity, places)
-        state.loads = loads(station, self.num_stations)
+        station = admit(request, networks.capacity, link_rate)
         state.rejections.record(request, station)
-        rate = link_rate * (station >= 0)
+        previous = state.last_station
+        handover, rate, state.loads = seat(state, station)
         if self.objective == "joint":
             rate /= np.maximum(at_station(state.loads, station), 1)
         gain = rate_utility(rate, self.objective)
-        handover = is_handover(state.last_station, station)
-        utility = gain - self.handover_cost * handover
+        utility = self._less_handover_cost(gain, handover)
         if self.reward == "marginal":
-            reward = self._marginal(state, request, places, link_rate) * (station >= 0)
+            reward = self._marginal(state, request, link_rate, previous) * (station >= 0)
         elif self.reward == "team":
             reward = np.repeat(utility.sum(axis=-1, keepdims=True), self.num_users, axis=-1)
         else:
             reward = utility
-        outcome = Outcome(
+        return Outcome(
             networks=networks,
             valued=networks,
             request=request,
             station=station,
-            previous_station=state.last_station,
+            previous_station=previous,
             handover=handover,
             rate=rate,
             payment=np.zeros(station.shape),
             utility=utility,
             loads=state.loads,
             revenue=np.zeros(len(station)),
-            value=gain.sum(axis=-1),
+            value=np.add.reduce(gain, -1),
             rewards={USER: reward},
         )
-        seat(state, station)
-        return outcome
 
     def seen_by(self, state: AssociationState, role: str) -> FieldValues:
         networks = state.networks
@@ -116,9 +112,10 @@ class AssociationGame(Game[AssociationState]):
     def hidden(self, state: AssociationState) -> FieldValues:
         return {"loads": state.loads, "rejected": state.rejections.marks}
 
-    def _marginal(self, state: AssociationState, request: Ints, places: Ints, link_rate: Floats) -> Floats:
+    def _marginal(self, state: AssociationState, request: Ints, link_rate: Floats, previous: Ints) -> Floats:
         """What the total loses if a served user stays out: its slot goes to the next in line, or falls empty."""
-        worth = rate_utility(link_rate, self.objective) - self.handover_cost * is_handover(state.last_station, request)
+        worth = self._less_handover_cost(rate_utility(link_rate, self.objective), is_handover(previous, request))
+        places = queue_places(request, self.num_stations, link_rate)
         next_in_line = (request >= 0) & (places == at_station(state.networks.capacity, request))
         instead = slot_charge(state.loads) if self.objective == "joint" else np.zeros(state.loads.shape)
         instead[np.nonzero(next_in_line)[0], request[next_in_line]] = worth[next_in_line]

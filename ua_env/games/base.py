@@ -11,7 +11,6 @@ from ua_env._support import Array, Bools, Floats, Ints, check_count, check_numbe
 from ua_env.games.actions import ActionKind
 from ua_env.games.compiled import kernel
 from ua_env.games.layout import Field, Layout
-from ua_env.games.utility import loads, only, pick
 from ua_env.radio import NetworkBatch, ScenarioLike, as_source
 
 PROVIDER = "provider"
@@ -211,36 +210,53 @@ class Game(ABC, Generic[StateT]):
 
     def _finish_sale(self, state: State, request: Ints, station: Ints, payment: Floats, gain: Floats) -> Outcome:
         """End a round in which users pay the provider."""
-        revenue = payment.sum(axis=-1)
-        handover = is_handover(state.last_station, station)
-        utility = gain - self.handover_cost * handover
-        outcome = Outcome(
+        revenue = np.add.reduce(payment, -1)
+        previous = state.last_station
+        handover, rate, loads = seat(state, station)
+        utility = self._less_handover_cost(gain, handover)
+        return Outcome(
             networks=state.networks,
             valued=state.valued,
             request=request,
             station=station,
-            previous_station=state.last_station,
+            previous_station=previous,
             handover=handover,
-            rate=pick(state.networks.rates, station),
+            rate=rate,
             payment=payment,
             utility=utility,
-            loads=loads(station, self.num_stations),
+            loads=loads,
             revenue=revenue,
             value=revenue,
             rewards={PROVIDER: revenue, USER: utility},
         )
-        seat(state, station)
-        return outcome
+
+    def _less_handover_cost(self, gain: Floats, handover: Bools) -> Floats:
+        return gain - self.handover_cost * handover if self.handover_cost else gain
 
 
 @kernel
-def is_handover(last_station: Ints, station: Ints) -> Bools:
-    """Whether a user is served by another station than the last one that served it."""
-    handover: Bools = (station != last_station) & (np.minimum(station, last_station) >= 0)
-    return handover
+def is_handover(last_station: Any, station: Any) -> Any:
+    """Whether a user is served by another station than the last one that served it. Takes numbers or arrays."""
+    return (station != last_station) & (station >= 0) & (last_station >= 0)
 
 
-def seat(state: State, station: Ints) -> None:
-    """Note who is served where at the end of a round."""
+def seat(state: State, station: Ints) -> tuple[Bools, Floats, Ints]:
+    """Note who is served where at the end of a round. Return the handovers, the links' rates and the loads."""
     state.station = station
-    state.last_station = np.maximum(station, only(state.last_station, station < 0))
+    state.last_station, handover, rate, loads = _seat(state.last_station, station, state.networks.rates)
+    return handover, rate, loads
+
+
+@kernel
+def _seat(last_station: Ints, station: Ints, rates: Floats) -> tuple[Ints, Bools, Floats, Ints]:
+    latest, handover, rate = np.empty_like(station), np.empty(station.shape, np.bool_), np.empty(station.shape)
+    loads = np.zeros((len(rates), rates.shape[2]), np.int64)
+    for env in range(station.shape[0]):
+        for user in range(station.shape[1]):
+            now, before = station[env, user], last_station[env, user]
+            link, served = np.uint64(max(now, 0)), now >= 0
+            latest[env, user] = now if served else before
+            handover[env, user] = is_handover(before, now)
+            rate[env, user] = rates[env, user, link] * served
+            loads[env, link] += served
+    return latest, handover, rate, loads

@@ -13,6 +13,8 @@ from ua_env._support import Array, Floats
 from ua_env.games.compiled import kernel
 
 _MAX_FIELDS = 12  # every layout is padded to this, so that one compiled loop serves all
+_SHORT_FIELD = 24  # shorter fields are quicker to write by column
+_FLOAT = np.dtype(np.float64)
 _UNUSED = np.zeros(0)
 
 
@@ -57,7 +59,7 @@ class Layout:
 
         Values are in natural units, and each is given for every agent, for every env, or once for all.
         """
-        flat = [np.asarray(values[name], np.float64).ravel() for name in self.fields]
+        flat = [np.asarray(values[name], _FLOAT).ravel() for name in self.fields]
         packed = np.empty((*leading, self.size), np.float32)
         padded = (*flat, *[_UNUSED] * (_MAX_FIELDS - len(flat)))
         _packer()(packed.reshape(leading[0], -1, self.size), padded, self._places, self._factors)
@@ -97,9 +99,12 @@ def _pack(packed: Array, values: tuple[Floats, ...], places: Array, factors: Flo
                     for entry in range(count):
                         station = value[source + row * step + entry]
                         out[target + row * size + entry * stations + np.uint64(int(max(station, 0.0)))] = station >= 0
-            elif count == 1:
-                for row in range(rows):
-                    out[target + row * size] = value[source + row * step] * factor
+            elif count < _SHORT_FIELD:
+                for entry in range(count):
+                    to, at = target + entry, source + entry
+                    for _ in range(rows):
+                        out[to] = value[at] * factor
+                        to, at = to + size, at + step
             else:
                 for row in range(rows):
                     for entry in range(count):

@@ -11,7 +11,6 @@ from ua_env.games.admission import admit
 from ua_env.games.base import PROVIDER, USER, FieldValues, Game, Outcome, State
 from ua_env.games.compiled import kernel
 from ua_env.games.layout import Field
-from ua_env.games.utility import only, pick
 from ua_env.radio import NetworkBatch, ScenarioLike
 
 PRICE_HEADROOM = 1.01  # the top price passes every value, so +1 prices everyone out
@@ -93,16 +92,14 @@ class PricingGame(Game[PricingState]):
         if self.turn(state) == PROVIDER:
             state.unit_prices, state.prices = self._prices(actions, networks.unit_values)
             return None
-        asked = actions - 1
-        value, price = pick(networks.values, asked), pick(state.prices, asked)
-        state.request = request = only(asked, (value > 0) & (price <= value))
+        state.request, price, surplus = _answer(actions, networks.values, state.prices)
+        request = state.request
         station = request if self.overload == "allow" else admit(request, networks.capacity, price)
         state.weight_low, state.weight_high = _reveal(
             state.weight_low, state.weight_high, request, state.unit_prices, networks.unit_values, self.weight_levels
         )
         served = station >= 0
-        payment = price * served
-        return self._finish_sale(state, request, station, payment, value * served - payment)
+        return self._finish_sale(state, request, station, price * served, surplus * served)
 
     def seen_by(self, state: PricingState, role: str) -> FieldValues:
         networks = state.networks
@@ -130,6 +127,19 @@ def _price(unit_prices: Floats, prices: Floats, unit_values: Floats, max_unit_pr
     for link in range(len(prices)):
         unit_prices[link] = (unit_prices[link] + 1) * (max_unit_price / 2)
         prices[link] = unit_prices[link] * unit_values[link]
+
+
+@kernel
+def _answer(actions: Ints, values: Floats, prices: Floats) -> tuple[Ints, Floats, Floats]:
+    """Each user's request, with its price and surplus. One for a link of no value, or priced above it, lapses."""
+    request, price, surplus = np.empty_like(actions), np.empty(actions.shape), np.empty(actions.shape)
+    for env in range(actions.shape[0]):
+        for user in range(actions.shape[1]):
+            asked = actions[env, user] - 1
+            value, cost = values[env, user, max(asked, 0)], prices[env, user, max(asked, 0)]
+            request[env, user] = asked if (value > 0) & (cost <= value) else -1
+            price[env, user], surplus[env, user] = cost, max(value - cost, 0.0)
+    return request, price, surplus
 
 
 @kernel
