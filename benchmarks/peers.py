@@ -79,11 +79,13 @@ def torchrl(seconds: float, num_envs: int = 256) -> dict[str, float]:
 
         return play
 
-    native = TorchRLEnv(pricing_v0.batch_env("paper", num_envs=num_envs))
-    wrapper = PettingZooWrapper(single, categorical_actions=True)
-    times = seconds_per_call({"native": episode(native), "wrapper": episode(wrapper)}, seconds)
-    decisions = game.max_rounds * game.num_users
-    return {"native": num_envs * decisions / times["native"], "wrapper": decisions / times["wrapper"]}
+    envs = {
+        "batch": TorchRLEnv(pricing_v0.batch_env("paper", num_envs=num_envs)),
+        "single": TorchRLEnv(pricing_v0.batch_env("paper", num_envs=1)),
+        "wrapper": PettingZooWrapper(single, categorical_actions=True),
+    }
+    times = seconds_per_call({name: episode(env) for name, env in envs.items()}, seconds)
+    return {name: env.batch_size.numel() * game.max_rounds * game.num_users / times[name] for name, env in envs.items()}
 
 
 PEERS = {"mobile-env": mobile_env, "jaxmarl": jaxmarl, "torchrl": torchrl}

@@ -79,7 +79,8 @@ def resident_megabytes() -> float:
 class Benchmark:
     """Each section is a method that yields rows. Figures that several sections use are measured once."""
 
-    SECTIONS = ("step", "batch", "peers", "torchrl", "scaling", "growth", "evaluate", "frame", "city")
+    # "growth" runs before the large batches, whose freed memory could hide a leak.
+    SECTIONS = ("step", "growth", "batch", "peers", "torchrl", "scaling", "evaluate", "frame", "city")
 
     def __init__(self, options: argparse.Namespace) -> None:
         self._options = options
@@ -109,8 +110,9 @@ class Benchmark:
 
     def torchrl(self) -> Iterator[Row]:
         rates = self._peer("torchrl", self._options.torchrl_python)
-        measure = "pricing: native TorchRL decisions, against `PettingZooWrapper`"
-        yield Row(measure, "/s", rates["native"], rates["wrapper"], at_least=100)
+        measure = "pricing: `TorchRLEnv` decisions at {}, against `PettingZooWrapper`"
+        yield Row(measure.format("256 envs"), "/s", rates["batch"], rates["wrapper"], at_least=100)
+        yield Row(measure.format("one env"), "/s", rates["single"], rates["wrapper"])
 
     def scaling(self) -> Iterator[Row]:
         crowd = Scenario.preset("paper", num_users=1000)

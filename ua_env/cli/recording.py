@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pettingzoo.utils import BaseParallelWrapper
+from pettingzoo.utils.wrappers import BaseParallelWrapper
 
 from ua_env._support import atomic_path, import_extra
 from ua_env.envs.parallel import GameEnv

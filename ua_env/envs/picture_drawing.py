@@ -180,7 +180,7 @@ def _draw_chart(canvas: _Canvas, scene: Scene) -> None:
     lowest, highest = heights.min(initial=0), heights.max(initial=0)
     ticks = MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(lowest, 1.02 * highest or 1)
 
-    def pixels(rounds: ArrayLike, values: ArrayLike) -> Floats:
+    def pixels(rounds: Array | float, values: Array | float) -> Floats:
         x = np.interp(rounds, [0.5, max(scene.max_rounds, scene.round) + 0.5], [CHART_LEFT, CHART_RIGHT])
         return np.stack([x, np.interp(values, [ticks[0], ticks[-1]], [CHART_BOTTOM, CHART_TOP])], axis=-1)
 
