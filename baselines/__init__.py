@@ -3,6 +3,7 @@
 from ua_env.baselines.comparison import compare
 from ua_env.baselines.dual import dual_decomposition
 from ua_env.baselines.evaluation import evaluate
+from ua_env.baselines.experiment import Reproduction
 from ua_env.baselines.exploitability import DeviationGains, deviation_gains
 from ua_env.baselines.fairness import alpha_fair, log_rate_bound, max_min
 from ua_env.baselines.feigning import FeigningSearch, best_feigned_weight
@@ -11,6 +12,7 @@ from ua_env.baselines.loading import load_policy
 from ua_env.baselines.oracles import Solution, optimal
 from ua_env.baselines.regret_wrapper import with_regret
 from ua_env.baselines.report import Report
+from ua_env.baselines.reproduction import reproduce
 from ua_env.baselines.statistics import Comparison, Estimate, interquartile_mean, mean_interval, paired_comparison
 from ua_env.baselines.trial import PolicyError
 from ua_env.radio.precoding import precoded_rates
@@ -22,6 +24,7 @@ __all__ = [
     "FeigningSearch",
     "PolicyError",
     "Report",
+    "Reproduction",
     "Solution",
     "alpha_fair",
     "best_feigned_weight",
@@ -39,6 +42,7 @@ __all__ = [
     "optimal",
     "paired_comparison",
     "precoded_rates",
+    "reproduce",
     "strongest_signal",
     "with_regret",
 ]

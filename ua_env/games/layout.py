@@ -13,7 +13,6 @@ from ua_env._support import Array, Floats
 from ua_env.games.compiled import kernel
 
 _MAX_FIELDS = 12  # every layout is padded to this, so that one compiled loop serves all
-_SHORT_FIELD = 24  # shorter fields are quicker to write by column
 _FLOAT = np.dtype(np.float64)
 _UNUSED = np.zeros(0)
 
@@ -71,7 +70,7 @@ class Layout:
         if vector.shape[-1:] != (self.size,):
             raise ValueError(f"expected observations of length {self.size}, got shape {vector.shape}")
         field = self.fields[name]
-        value = np.multiply(vector[..., self.slices[name]], field.scale, dtype=np.float64)
+        value: Floats = np.multiply(vector[..., self.slices[name]], field.scale, dtype=np.float64)
         return (np.rint(value) if field.whole else value).reshape(vector.shape[:-1] + field.shape)
 
     def decode(self, observation: ArrayLike) -> dict[str, Floats]:
@@ -99,16 +98,14 @@ def _pack(packed: Array, values: tuple[Floats, ...], places: Array, factors: Flo
                     for entry in range(count):
                         station = value[source + row * step + entry]
                         out[target + row * size + entry * stations + np.uint64(int(max(station, 0.0)))] = station >= 0
-            elif count < _SHORT_FIELD:
-                for entry in range(count):
-                    to, at = target + entry, source + entry
-                    for _ in range(rows):
-                        out[to] = value[at] * factor
-                        to, at = to + size, at + step
+            elif count == 1:
+                for row in range(rows):
+                    out[target + row * size] = value[source + row * step] * factor
             else:
                 for row in range(rows):
+                    to, at = target + row * size, source + row * step
                     for entry in range(count):
-                        out[target + row * size + entry] = value[source + row * step + entry] * factor
+                        out[to + entry] = value[at + entry] * factor
 
 
 @cache
