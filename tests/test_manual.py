@@ -26,6 +26,7 @@ def test_an_example_runs(example, text, capsys):
 
 def test_every_link_leads_to_a_file():
     pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
-    links = [(page, link) for page in pages for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8"))]
+    prose = {page: re.sub(r"```.*?```|`.*?`", "", page.read_text("utf-8"), flags=re.DOTALL) for page in pages}
+    links = [(page, link) for page in pages for link in re.findall(r"\]\(([^)#:]+)[)#]", prose[page])]
     assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
     assert set(pages[1:]) <= {ROOT / link for page, link in links if page == pages[0]}

@@ -11,12 +11,14 @@ import numpy as np
 import pytest
 from playing import MODULES, VARIANTS, by_agent, wild_actions
 
-from ua_env import agents
+from ua_env import Scenario, agents
 
 FOLDER = Path(__file__).parent / "playthroughs"
 CASES = [(name, {"scenario": "tiny"} | options) for name, options in VARIANTS] + [
     (name, {"scenario": preset}) for name in MODULES for preset in ("small", "paper", "large")
 ]
+CASES += [(name, {"scenario": "moving"}) for name in MODULES]
+MOVING = Scenario.preset("small", speed=20, redraw_fading=True)
 
 
 def digest(arrays):
@@ -27,6 +29,8 @@ def digest(arrays):
 
 def playthrough(name, options):
     """The sizes of the spaces, then a row of digests for each step of a scripted episode and of a wild one."""
+    if options["scenario"] == "moving":
+        options = options | {"scenario": MOVING}
     env, rng = MODULES[name].parallel_env(**options), np.random.default_rng(0)
     policies = agents.scripted(env)
     ends = env.possible_agents[0], env.possible_agents[-1]
