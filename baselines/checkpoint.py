@@ -64,6 +64,7 @@ class Checkpoint:
                 if not np.allclose(array, kept[lineup][metric], rtol=1e-9, atol=1e-12):
                     raise self._refusal(
                         f"seeds {seeds.start} to {seeds[-1]} now give another {metric}, so a policy has changed"
+                        " or does not repeat itself"
                     )
 
     def _refusal(self, reason: str) -> ValueError:

@@ -112,9 +112,10 @@ def _instance(target: Any, game: Game[Any]) -> Any:
     if not (inspect.isclass(target) or inspect.isfunction(target)):
         return target
     first = next(iter(inspect.signature(target).parameters), None)
+    make: Any = target
     if first in ("env", "game"):
-        return target(game)
-    return target() if inspect.isclass(target) else target
+        return make(game)
+    return make() if inspect.isclass(target) else target
 
 
 class _StableBaselinesPolicy:

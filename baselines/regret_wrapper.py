@@ -27,7 +27,7 @@ def with_regret(env: Any) -> Any:
     game_of(env)
     if isinstance(env, AECGameEnv):
         return AECGameEnv(with_regret(env.env))
-    wrappers = {ParallelEnv: _Parallel, BatchEnv: _Batch, gymnasium.Env: _Single, VectorEnv: _Vector}
+    wrappers: dict[type, Any] = {ParallelEnv: _Parallel, BatchEnv: _Batch, gymnasium.Env: _Single, VectorEnv: _Vector}
     for kind, wrapper in wrappers.items():
         if isinstance(env, kind):
             return wrapper(env)

@@ -5,7 +5,7 @@ import random
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import BuiltinMethodType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -74,6 +74,8 @@ def _parts(holder: Any) -> list[Any]:
         return [holder.func, holder.args, holder.keywords]
     if isinstance(holder, MethodType):
         return [holder.__self__, holder.__func__]
+    if isinstance(holder, BuiltinMethodType):
+        return [holder.__self__]
     if isinstance(holder, FunctionType):
         cells = [cell.cell_contents for cell in holder.__closure__ or () if _is_filled(cell)]
         named = [holder.__globals__.get(name) for name in _names(holder.__code__)]

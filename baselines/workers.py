@@ -52,8 +52,12 @@ def _in_processes(packed: bytes, batches: list[range], jobs: int) -> Results:
     lifeline, held_end = context.Pipe(duplex=False)
     pool = ProcessPoolExecutor(jobs, context, _start_worker, (lifeline,))
     try:
-        for future in as_completed([pool.submit(_play, packed, seeds) for seeds in batches]):
-            yield future.result()
+        futures = [pool.submit(_play, packed, seeds) for seeds in batches]
+        for future in as_completed(futures):
+            if not isinstance(future.exception(), BrokenProcessPool):
+                yield future.result()
+        for future in futures:  # report a death only now, when every finished batch has been handed over
+            future.result()
         pool.shutdown()
     except BrokenProcessPool as error:
         raise ChildProcessError(

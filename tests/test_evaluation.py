@@ -119,11 +119,13 @@ MODULE_RNG = np.random.default_rng()
 
 
 def random_policies():
+    draw = random.Random().random
     held, space = np.random.default_rng(), association_v0.parallel_env("tiny").action_space("user_0")
     return {
         "closure": lambda _: held.integers(4),
         "module": lambda _: MODULE_RNG.integers(4),
         "space": lambda _: space.sample(),
+        "method": lambda _: 3 * draw(),
         "numpy": lambda _: np.random.randint(4),  # noqa: NPY002
         "python": lambda _: random.randrange(4),
         "object": agents.RandomPolicy(make_game("association", "tiny"), "user"),

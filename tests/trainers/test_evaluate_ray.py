@@ -1,6 +1,10 @@
+import subprocess
+import sys
+
 import pytest
 
 from ua_env.baselines.evaluation import evaluate
+from ua_env.baselines.report import Report
 from ua_env.baselines.trial import PolicyError
 
 ray = pytest.importorskip("ray")
@@ -16,3 +20,13 @@ def test_a_cluster_gives_the_same_report_and_the_same_errors(tmp_path):
     with pytest.raises(PolicyError, match=r"^the policy of user_0 failed at seed \d+, round 1: ZeroDivisionError"):
         evaluate(**run, user=lambda _: 1 / 0, ray=address)
     assert ray.is_initialized()
+
+
+def test_the_command_joins_a_cluster_by_its_address(tmp_path):
+    command = ["evaluate", "bidding", "--scenario", "tiny", "--user", "random", "--json", "--checkpoint", tmp_path]
+    command += ["--ray", ray.get_runtime_context().gcs_address]
+    script = "from ua_env.cli import main; main()"
+    with (tmp_path / "report.json").open("w") as printed:
+        subprocess.run([sys.executable, "-c", script, *command], stdout=printed, check=True)
+    local = evaluate("bidding", "tiny", user="random", references=True, exploitability=True)
+    assert Report.load(tmp_path / "report.json") == local

@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Annotated
@@ -98,10 +98,15 @@ def _check_outputs(paths: list[Path]) -> None:
             raise ValueError(f"{path} is given for two outputs")
 
 
-def _default_checkpoint(command: list[object]) -> Path:
+def _default_checkpoint(command: Sequence[object]) -> Path:
     """A folder that the same command, run from the same place, finds again."""
     key = hashlib.sha256(json.dumps([str(Path.cwd()), command]).encode()).hexdigest()[:16]
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ua-env" / f"run-{key}"
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ua-env"
+    try:
+        cache.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise ValueError(f"cannot keep episodes in {cache} ({error.strerror}): give --checkpoint FOLDER") from error
+    return cache / f"run-{key}"
 
 
 @contextmanager

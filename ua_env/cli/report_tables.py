@@ -20,7 +20,7 @@ Groups = Mapping[str, Sequence[Report]]  # by label, a report for each training 
 
 _CURVE_ROWS = 16
 _LAST_ROUND = {
-    "final_value": "Objective",
+    "final_value": "{objective}",
     "final_regret": "Regret",
     "final_regret_share": "Regret share",
     "final_user_utility": "User utility",
@@ -32,7 +32,7 @@ _LAST_ROUND = {
     "blocking_pairs": "Blocking pairs",
 }
 _ALL_ROUNDS = {
-    "total_value": "Objective",
+    "total_value": "{objective}",
     "total_regret": "Regret",
     "total_regret_share": "Regret share",
     "total_user_utility": "User utility",
@@ -62,6 +62,7 @@ def evaluation_table(report: Report) -> Table:
     columns = {"policy": report.by_episode} | {name: each.by_episode for name, each in report.references.items()}
     columns |= {"greedy": _oracle_figures(report, "greedy"), "optimal": _oracle_figures(report, "optimum")}
     table = _table("", *columns)
+    objective = "Objective" if "objective" in report.options else "Revenue"
     for section, rows in (("Last round", _LAST_ROUND), ("All rounds", _ALL_ROUNDS)):
         table.add_row(Text(section, style="bold"))
         for metric, label in rows.items():
@@ -69,7 +70,7 @@ def evaluation_table(report: Report) -> Table:
                 cells = (
                     _cell(mean_interval(each[metric]), metric) if metric in each else "" for each in columns.values()
                 )
-                table.add_row(f"  {label}", *cells)
+                table.add_row(f"  {label.format(objective=objective)}", *cells)
     return table
 
 
@@ -138,6 +139,8 @@ def _oracle_figures(report: Report, series: str) -> dict[str, Array]:
 
 
 def _cell(estimate: Estimate, metric: str) -> str:
+    if estimate.high == estimate.mean:
+        estimate = Estimate(estimate.mean, None, None)
     if metric.endswith("share"):
         return format(estimate, ".1%")
     size = max(abs(estimate.mean), abs(estimate.high or 0))
