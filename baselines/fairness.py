@@ -1,9 +1,11 @@
 """The rest of the paper's utility family: alpha-fairness, its max-min limit, and Lemma 4's bound."""
 
+from bisect import bisect_left
+
 import numpy as np
 
-from ua_env._support import Floats, Ints, check_number
-from ua_env.assignment import assign
+from ua_env._support import check_number
+from ua_env.assignment import assign, check_all_can_be_served, most_served
 from ua_env.baselines.oracles import Solution, optimal, solution
 from ua_env.games.objectives import link_values
 from ua_env.games.utility import pick
@@ -29,7 +31,7 @@ def alpha_fair(network: Network, alpha: float, *, serve_all: bool = False) -> So
     if alpha > 1:  # a link worse than the whole max-min association is in no optimum
         relative[relative < 2 * network.num_users / (1 - alpha)] = -np.inf
     best = solution(relative, assign(relative, network.capacity, serve_all=serve_all))
-    if not 0 < scale < np.inf or not np.isfinite(best.value * scale):
+    if not np.finfo(np.float64).tiny < scale < np.inf or not np.isfinite(best.value * scale):
         raise ValueError(f"the utility at alpha={alpha:g} is out of floating-point range; use max_min for the limit")
     return Solution(best.station, best.value * scale, best.shares)
 
@@ -37,22 +39,15 @@ def alpha_fair(network: Network, alpha: float, *, serve_all: bool = False) -> So
 def max_min(network: Network) -> Solution:
     """Serve every user so that the lowest rate, the solution's value, is highest; then so that the sum rate is."""
     rates = link_values(network, "sum_rate")
-    station = _seat_all(rates, network.capacity, 0.0)
+    check_all_can_be_served(rates > 0, network.capacity)
     floors = np.unique(rates[(rates > 0) & (rates <= rates.max(axis=1).min())])
-    low, high = 0, len(floors) - 1
-    while low < high:
-        middle = (low + high + 1) // 2
-        try:
-            station, low = _seat_all(rates, network.capacity, floors[middle]), middle
-        except ValueError:
-            high = middle - 1
+    reachable = bisect_left(
+        range(len(floors)), True, key=lambda i: most_served(rates >= floors[i], network.capacity) < network.num_users
+    )
+    station = assign(np.where(rates >= floors[reachable - 1], rates, -np.inf), network.capacity, serve_all=True)
     return Solution(station, float(pick(rates, station).min()), np.ones(network.num_users))
 
 
 def log_rate_bound(network: Network) -> float:
     """Lemma 4's upper bound on the "log_rate" optimum: every user gets its best link, or stays out for 0."""
     return float(link_values(network, "log_rate").max(axis=1, initial=0).sum())
-
-
-def _seat_all(rates: Floats, capacity: Ints, floor: float) -> Ints:
-    return assign(np.where(rates >= floor, rates, -np.inf), capacity, serve_all=True)

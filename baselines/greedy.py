@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from ua_env._support import Floats, Ints
+from ua_env._support import Bools, Floats, Ints
 from ua_env.baselines.oracles import Solution, solution
 from ua_env.games.admission import admit
 from ua_env.games.objectives import link_values, slot_charges
 from ua_env.games.utility import only, pick
 from ua_env.radio import Network
+
+_LINKS_PER_USER = 2  # sorted at a time
 
 
 def greedy_pairs(network: Network, objective: str) -> Solution:
@@ -16,18 +18,25 @@ def greedy_pairs(network: Network, objective: str) -> Solution:
     Ties go to the lower user, then the lower station.
     """
     values, room = link_values(network, objective), _room(network, objective).tolist()
-    users, stations = np.nonzero(values > 0)
-    order = np.argsort(-values[users, stations], kind="stable")
-    station, left = [-1] * network.num_users, min(sum(room), network.num_users)
-    for link in order:
-        if not left:
-            break
-        user, asked = users[link], stations[link]
-        if station[user] < 0 and room[asked]:
-            station[user] = asked
-            room[asked] -= 1
-            left -= 1
+    station = [-1] * network.num_users
+    while links := _best_links(values, np.less(station, 0), np.greater(room, 0)):
+        for user, asked in links:
+            if station[user] < 0 and room[asked]:
+                station[user] = asked
+                room[asked] -= 1
     return _solution(network, objective, values, np.array(station, np.int64))
+
+
+def _best_links(values: Floats, waiting: Bools, has_room: Bools) -> list[tuple[int, int]]:
+    """The best links still open, in order. Most links close before their turn, so sorting them all would be waste."""
+    still_open = (values > 0) & waiting[:, None] & has_room
+    worth, count = values[still_open], _LINKS_PER_USER * len(values)
+    if len(worth) > count:
+        worth.partition(-count)
+        still_open &= values >= worth[-count]
+    users, stations = np.nonzero(still_open)
+    order = np.argsort(-values[users, stations], kind="stable")
+    return list(zip(users[order].tolist(), stations[order].tolist(), strict=True))
 
 
 def greedy_stations(network: Network, objective: str) -> Solution:

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from ua_env._support import Floats, Ints, check_choice
-from ua_env.assignment import assign
+from ua_env.assignment import assign, check_all_can_be_served
 from ua_env.games.objectives import link_values, slot_charges, total_value
 from ua_env.games.utility import at_station, loads
 from ua_env.radio import Network
@@ -42,7 +42,7 @@ def _solve_lp(values: Floats, capacity: Ints, *, charges: Floats | None, serve_a
     """A variable for each link and one for each slot; a station's links use as many slots."""
     num_users, num_stations = values.shape
     if serve_all:
-        assign(np.where(np.isfinite(values), 0.0, -np.inf), capacity, serve_all=True)  # raises if it cannot be met
+        check_all_can_be_served(np.isfinite(values), capacity)
     users, stations = np.nonzero(values > (-np.inf if serve_all else 0))
     station = np.full(num_users, -1, np.int64)
     if not len(users):

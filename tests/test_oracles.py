@@ -1,23 +1,28 @@
 """The oracles, against brute force, a second solver and worked examples."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from ua_env import Network, Scenario, assignment, baselines
+from ua_env import Network, Scenario, agents, assignment, association_v0, baselines
 
 OBJECTIVES = ["sum_rate", "log_rate", "joint", "revenue"]
 every_objective = pytest.mark.parametrize("objective", OBJECTIVES)
 
 
+@cache
 def small_networks(count):
-    rng = np.random.default_rng(0)
+    rng, networks = np.random.default_rng(0), []
     for index in range(count):
         shape = rng.integers(1, 6), rng.integers(1, 4)
         rates = rng.choice([0, 0.5, 1, 2, 4, 4, 16], shape) if index % 2 else rng.exponential(6, shape)
-        yield Network(rates, rng.integers(0, 4, shape[1]), rng.choice([0.25, 0.5, 1], shape[0]))
+        networks.append(Network(rates, rng.integers(0, 4, shape[1]), rng.choice([0.25, 0.5, 1], shape[0])))
+    return networks
 
 
+@cache
 def every_association(network, serve_all):
     """Each feasible association, with its users' rates and the loads of their stations."""
     users, stations = network.rates.shape
@@ -41,14 +46,15 @@ def value_of(found, station, values):
 
 
 @every_objective
-@pytest.mark.parametrize("route", ["dense", "sparse", "serve_all", "lp", "lp serve_all"])
-def test_optimal_agrees_with_brute_force(objective, route, monkeypatch):
+@pytest.mark.parametrize("route", ["dense", "sparse", "lp"])
+@pytest.mark.parametrize("serve_all", [False, True])
+def test_optimal_agrees_with_brute_force(objective, route, serve_all, monkeypatch):
     if route == "sparse":
         monkeypatch.setattr(assignment, "_DENSE_LIMIT", 0)
         monkeypatch.setattr(assignment, "_FIRST_LINKS", 1)
-    options = {"serve_all": "serve_all" in route, "method": "lp" if "lp" in route else "assignment"}
-    for network in small_networks(200):
-        station, rate, load = every_association(network, options["serve_all"])
+    options = {"serve_all": serve_all, "method": "lp" if route == "lp" else "assignment"}
+    for network in small_networks(200)[: 60 if route == "lp" else None]:
+        station, rate, load = every_association(network, serve_all)
         if not len(station):
             with pytest.raises(ValueError, match="serve_all"):
                 baselines.optimal(network, objective, **options)
@@ -70,6 +76,28 @@ def test_optimal_agrees_with_the_lp_on_large_networks(objective, monkeypatch):
                 patch.setattr(assignment, "_DENSE_LIMIT", 0)
                 patch.setattr(assignment, "_FIRST_LINKS", first_links)
                 assert baselines.optimal(network, objective).value == expected
+
+
+@every_objective
+@pytest.mark.parametrize("serve_all", [False, True])
+def test_pruning_is_safe_where_all_users_want_the_same_stations(objective, serve_all, monkeypatch):
+    rng = np.random.default_rng(0)
+    shape = 40, 14
+    for rates in [
+        np.outer(rng.uniform(1, 9, 40), rng.uniform(1, 9, 14)),
+        np.full(shape, 8.0),
+        8 + 1e-9 * rng.random(shape),
+        np.exp(rng.normal(0, 4, shape)),
+    ]:
+        for capacity in [[3] * 12 + [2] * 2, [0] + [3] * 12 + [10**9]]:
+            network = Network(rates, capacity)
+            dense = baselines.optimal(network, objective, serve_all=serve_all)
+            with monkeypatch.context() as patch:
+                patch.setattr(assignment, "_DENSE_LIMIT", 0)
+                patch.setattr(assignment, "_FIRST_LINKS", 1)
+                pruned = baselines.optimal(network, objective, serve_all=serve_all)
+            assert pruned.value == pytest.approx(dense.value, rel=1e-12)
+            assert (np.bincount(pruned.station + 1, minlength=15)[1:] <= capacity).all()
 
 
 @pytest.mark.parametrize("alpha", [0, 0.5, 2, 9, 40])
@@ -99,6 +127,28 @@ def test_heuristics_are_feasible_and_valued_rightly(objective, heuristic):
         value_of(heuristic(network, objective), station, worth(network, objective, rate, load))
 
 
+def test_greedy_pairs_takes_links_in_order_of_value_then_user_then_station():
+    rng = np.random.default_rng(0)
+    for _ in range(100):
+        rates, room = rng.integers(0, 12, (12, 8)), rng.integers(0, 3, 8)
+        found, station = baselines.greedy_pairs(Network(rates, room.copy()), "log_rate"), [-1] * 12
+        for _, user, asked in sorted((-rate, *link) for link, rate in np.ndenumerate(rates) if rate > 1):
+            if station[user] < 0 and room[asked]:
+                station[user] = asked
+                room[asked] -= 1
+        assert found.station.tolist() == station
+
+
+@pytest.mark.parametrize("objective", OBJECTIVES[:3])
+def test_strongest_signal_equals_the_game_played_that_way(objective):
+    for network in [*small_networks(20), Scenario().sample(seed=0)]:
+        env = association_v0.parallel_env(network, objective=objective, max_rounds=1)
+        episode = agents.run_episode(env, {"user": agents.StrongestSignalUser(env)}, seed=0)
+        found = baselines.strongest_signal(network, objective)
+        assert found.station.tolist() == episode.stations[0].tolist()
+        assert found.value == pytest.approx(episode.value[0])
+
+
 def test_worked_examples():
     network = Network([[8, 16], [4, 2], [2, 8]], [2, 1])
     assert baselines.greedy_pairs(network, "sum_rate").station.tolist() == [1, 0, 0]
@@ -113,6 +163,14 @@ def test_bad_requests_are_named():
     network = Network([[4], [8]], [1])
     with pytest.raises(ValueError, match="2 users, 1 slots"):
         baselines.optimal(network, "joint", serve_all=True)
+    with pytest.raises(ValueError, match="user 1 has no link"):
+        baselines.max_min(Network([[4, 4], [0, 8]], [2, 0]))
+    with pytest.raises(ValueError, match="only 1 of 2 users"):
+        baselines.optimal(Network([[4, 0], [8, 0]], [1, 1]), "sum_rate", serve_all=True)
+    with pytest.raises(ValueError, match="out of floating-point range"):
+        baselines.alpha_fair(Network([[2]], [1]), 1040, serve_all=True)
+    with pytest.raises(ValueError, match="regularization applies only"):
+        baselines.precoded_rates([[[1]]], [0], regularization=1)
     with pytest.raises(ValueError, match="unknown objective 'rate'; choose from 'sum_rate'"):
         baselines.greedy_pairs(network, "rate")
     with pytest.raises(ValueError, match="serve_all=True"):

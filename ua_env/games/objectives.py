@@ -4,7 +4,7 @@ import numpy as np
 
 from ua_env._support import Floats, Ints, check_choice
 from ua_env.assignment import assign
-from ua_env.games.utility import RATE_OBJECTIVES, loads, pick, rate_utility, slot_charge
+from ua_env.games.utility import RATE_OBJECTIVES, loads, pick, slot_charge
 from ua_env.radio import Network
 
 OBJECTIVES = (*RATE_OBJECTIVES, "revenue")
@@ -15,8 +15,11 @@ def link_values(network: Network, objective: str) -> Floats:
     check_choice("objective", objective, OBJECTIVES)
     if not isinstance(network, Network):
         raise TypeError(f"expected a Network, such as scenario.sample(seed=0), got {network!r:.80}")
-    values = network.values if objective == "revenue" else rate_utility(network.rates, objective)
-    return np.where(network.rates > 0, values, -np.inf)
+    if objective in ("log_rate", "joint"):
+        with np.errstate(divide="ignore"):
+            return np.log2(network.rates)
+    values = network.values if objective == "revenue" else network.rates
+    return values if network.rates.min() > 0 else np.where(network.rates > 0, values, -np.inf)
 
 
 def slot_charges(network: Network, objective: str) -> Floats | None:

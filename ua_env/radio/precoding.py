@@ -26,7 +26,8 @@ def precoded_rates(
     check_choice("precoder", precoder, PRECODERS)
     check_number("power", power, above=0)
     if regularization is not None:
-        check_choice("precoder for a regularization", precoder, ["rzf"])
+        if precoder != "rzf":
+            raise ValueError(f"regularization applies only to precoder='rzf', got precoder={precoder!r}")
         check_number("regularization", regularization, above=0)
     vectors, stations = np.asarray(channels, np.complex128), np.asarray(station)
     if vectors.ndim != 3 or stations.shape != vectors.shape[:1]:
