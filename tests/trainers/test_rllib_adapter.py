@@ -46,6 +46,15 @@ def test_rllib_pairs_each_move_with_the_reward_of_its_round(rllib, name):
         np.testing.assert_allclose(moves.get_rewards(), expected, rtol=1e-5)
 
 
+def test_seeded_runners_play_different_networks(rllib):
+    from ray.rllib.env.multi_agent_env_runner import MultiAgentEnvRunner
+
+    config = configure(rllib, "ua_env/association_v0").env_runners(num_env_runners=2, num_envs_per_env_runner=3)
+    runners = [MultiAgentEnvRunner(config, worker_index=index) for index in (1, 2)]
+    episodes = [episode for runner in runners for episode in runner.sample(num_episodes=3)]
+    assert len({episode.agent_episodes["user_0"].get_observations(0).tobytes() for episode in episodes}) == 6
+
+
 def test_pricing_trains_on_a_remote_runner_with_episodes_cut_mid_round(rllib):
     config = configure(rllib, "ua_env/pricing_v0").env_runners(num_env_runners=1, rollout_fragment_length=21)
     algorithm = config.training(train_batch_size_per_learner=63, minibatch_size=16, num_epochs=1).build_algo()

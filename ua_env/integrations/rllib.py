@@ -68,13 +68,15 @@ class _TurnBasedEnv(MultiAgentEnv):
     def __init__(self, make_env: Callable[..., GameEnv], config: Mapping[str, Any]) -> None:
         super().__init__()
         self.env = make_env(**config)
+        # RLlib seeds env i of runner r with seed + r + i, so the runners would replay each other's networks.
+        self._seed_offset = getattr(config, "worker_index", 0) * 2**32
         self.possible_agents = list(self.env.possible_agents)
         self.agents = list(self.possible_agents)
         self.observation_spaces = dict(self.env.observation_spaces)
         self.action_spaces = dict(self.env.action_spaces)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[ByAgent, ByAgent]:
-        observations, infos = self.env.reset(seed=seed, options=options)
+        observations, infos = self.env.reset(seed=None if seed is None else seed + self._seed_offset, options=options)
         return self._on_turn(observations), self._on_turn(infos)
 
     def step(self, action_dict: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
