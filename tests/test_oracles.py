@@ -1,6 +1,8 @@
 """The oracles, against brute force, a second solver and worked examples."""
 
+import re
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -212,3 +214,13 @@ def test_precoded_rates_match_closed_forms():
     np.testing.assert_allclose(split[:2], np.log2(1 + sinr["mf"]))
     with pytest.raises(ValueError, match="station 0 needs independent channels for its 4 users"):
         baselines.precoded_rates(channels, [0, 0, 0, 0], precoder="zf")
+
+
+def test_the_examples_in_the_manual_run(capsys):
+    page = (Path(__file__).parents[1] / "docs" / "oracles.md").read_text(encoding="utf-8")
+    for block in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
+        exec(block, {})
+    lines = capsys.readouterr().out.splitlines()
+    assert lines[0] == "[ 0  0 -1] [0.5 0.5 0. ] 5.0"
+    rates = {name: float(rate) for name, rate in map(str.split, lines[2:])}
+    assert rates["fixed"] > rates["zf"] > rates["mf"]
