@@ -62,7 +62,7 @@ def _solve_lp(values: Floats, capacity: Ints, *, charges: Floats | None, serve_a
         rows.append(-by_user)
         bounds.append(-np.ones(num_users))
     losses = np.concatenate([-values[users, stations], costs])
-    result = linprog(
+    result = linprog(  # type: ignore[call-overload]  # the stubs omit sparse constraints
         losses / (np.abs(losses).max() or 1),
         A_ub=sparse.vstack(rows),
         b_ub=np.concatenate(bounds),
