@@ -97,7 +97,7 @@ CENTRALIZED = {
     ),
     "p3": Experiment(
         "P3-1 against P3-2",
-        "The joint problem with 50 users and 50 slots. P3-1 may leave users out; P3-2 serves them all.",
+        "50 users, 50 slots. P3-1 may leave users out; P3-2 serves all. The paper's two values are not reproduced.",
         tuple(Panel(LOG_UTILITY, tuple(rows), points=(P3_USERS,), paper=rows) for rows in _P3_ROWS),
         partial(_under_both_readings, P3_SOLVERS, P3_USERS),
     ),

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-PANEL_INCHES = (5.0, 3.6)
+PANEL_INCHES = (5.0, 3.9)
 DOTS_PER_INCH = 100
 MARKERS = "os^"
 
@@ -51,7 +51,7 @@ def _draw_lines(axes: "Axes", result: Reproduction, panel: Panel) -> None:
     else:
         axes.set_xticks(panel.points)
     axes.set_xlabel(panel.x_label)
-    axes.legend(fontsize="small")
+    _legend_above(axes)
 
 
 def _draw_bars(axes: "Axes", result: Reproduction, panel: Panel) -> None:
@@ -60,10 +60,14 @@ def _draw_bars(axes: "Axes", result: Reproduction, panel: Panel) -> None:
         axes.bar(index, means, 0.5, yerr=errors, color=f"C{index}", capsize=5)
     if panel.paper:
         axes.plot([panel.paper[series][0] for series in panel.series], "kx", ms=8, label="Paper")
-        axes.legend(fontsize="small")
+        _legend_above(axes)
     axes.set_xticks(range(len(panel.series)), panel.series)
     axes.set_xlim(-0.75, len(panel.series) - 0.25)
     axes.set_xlabel(f"{panel.x_label} = {panel.points[0]}")
+
+
+def _legend_above(axes: "Axes") -> None:
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, fontsize="small", frameon=False)
 
 
 def _means_and_errors(result: Reproduction, series: str) -> tuple[Floats, Floats]:

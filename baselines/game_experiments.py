@@ -14,7 +14,7 @@ from ua_env.games import Game, Match, Outcome, make_game
 from ua_env.games.utility import pick
 from ua_env.radio import Scenario
 
-UTILITY = "Utility a round (weight · log2 of bit/s/Hz)"
+UTILITY = "Utility (weight · log2 of bit/s/Hz)"
 LOAD = "Load (users)"
 ROUNDS = "Rounds"
 PRICING_ROUNDS = 12
