@@ -51,7 +51,7 @@ def _rate_table(objective: str, users: int, seeds: range) -> Samples:
 
 
 def _under_both_readings(solvers: Solvers, users: int, seeds: range) -> Samples:
-    samples = {}
+    samples: Samples = {}
     for reading in READINGS:
         solved = _solve(Scenario.preset("paper", num_users=users, pico_gain=reading), "joint", solvers, seeds)
         samples |= {_series(name, reading): values for name, values in solved.items()}
