@@ -72,6 +72,7 @@ class SeatVectorEnv(Adapter, VectorEnv[Array, Any, Array]):
         return self._seat.observe(), self._masked(self._seat.infos())
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        self.match.check_started()
         mode = self.metadata["autoreset_mode"]
         if self.match.done and mode == AutoresetMode.NEXT_STEP:
             self._view.reset(None)

@@ -101,7 +101,7 @@ class GameEnv(SingleAdapter, ParallelEnv[str, Array, Any]):
         except KeyError as error:
             raise ActionError(f"no action for {error.args[0]}, whose turn it is", error.args[0]) from None
         try:
-            stacked = np.array(given)
+            stacked = np.array(given) if role == USER else np.asarray(given[0])[None]
             regular = stacked.dtype.kind in "biuf" and stacked.shape[1:] == kind.shape
         except (ValueError, TypeError):
             regular = False
@@ -122,7 +122,11 @@ class GameEnv(SingleAdapter, ParallelEnv[str, Array, Any]):
         stations, rates = (last.station[0].tolist(), last.rate[0].tolist()) if last else ([-1] * count, [0.0] * count)
         infos: dict[str, Any] = self._no_rewards.copy()
         if PROVIDER in self._names:
-            infos["provider_0"] = {key: value.item() for key, value in self._view.infos(PROVIDER).items()}
+            infos["provider_0"] = {
+                "revenue": last.revenue.item() if last else 0.0,
+                "served": count - stations.count(-1),
+                "handovers": int(np.count_nonzero(last.handover)) if last else 0,
+            }
         for agent, station, rate in zip(self._names[USER], stations, rates, strict=True):
             infos[agent] = {"station": station, "rate": rate}
         return infos

@@ -138,21 +138,14 @@ class Game(ABC, Generic[StateT]):
     def observe(self, state: StateT, role: str) -> Array:
         """A fresh (B, D) observation for the provider, or (B, K, D) for the users."""
         leading = self.leading_shape(len(state.station), role)
-        return self.layouts[role].pack(leading, **self._clock(state, role), **self.seen_by(state, role))
+        return self.layouts[role].pack(leading, self._clock(state, role) | self.seen_by(state, role))
 
     def observe_all(self, state: StateT) -> Array:
         """Everything about each game, (B, D), for centralized critics."""
         networks = state.networks
-        return self.state_layout.pack(
-            (len(state.station),),
-            **self._clock(state, self.turns[0]),
-            rates=networks.rates,
-            capacity=networks.capacity,
-            weights=networks.weights,
-            served=state.station >= 0,
-            last_station=state.last_station,
-            **self.hidden(state),
-        )
+        common: FieldValues = {"rates": networks.rates, "capacity": networks.capacity, "weights": networks.weights}
+        values = self._clock(state, self.turns[0]) | common | self._own_outcome(state) | self.hidden(state)
+        return self.state_layout.pack((len(state.station),), values)
 
     @abstractmethod
     def start(self, networks: NetworkBatch) -> StateT:

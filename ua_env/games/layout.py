@@ -1,7 +1,7 @@
 """Flat observations with named slices."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -14,7 +14,7 @@ from ua_env.games.compiled import kernel
 
 _MAX_FIELDS = 12  # every layout is padded to this, so that one compiled loop serves all
 _FLOAT = np.dtype(np.float64)
-_UNUSED = np.zeros(0)
+_PADDING = (np.zeros(0),) * _MAX_FIELDS
 
 
 @dataclass(frozen=True)
@@ -53,14 +53,14 @@ class Layout:
         self.fields[name] = replace(self.fields[name], scale=scale)
         self._factors[list(self.fields).index(name)] = 1 / scale
 
-    def pack(self, leading: tuple[int, ...], **values: Array | float) -> Array:
+    def pack(self, leading: tuple[int, ...], values: Mapping[str, Array | float]) -> Array:
         """A fresh (*leading, size) array, where `leading` is (B,) or (B, K).
 
         Values are in natural units, and each is given for every agent, for every env, or once for all.
         """
         flat = [np.asarray(values[name], _FLOAT).ravel() for name in self.fields]
         packed = np.empty((*leading, self.size), np.float32)
-        padded = (*flat, *[_UNUSED] * (_MAX_FIELDS - len(flat)))
+        padded = tuple(flat) + _PADDING[len(flat) :]
         _packer()(packed.reshape(leading[0], -1, self.size), padded, self._places, self._factors)
         return packed
 

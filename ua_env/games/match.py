@@ -20,6 +20,8 @@ class Match:
         check_size(game.num_users, game.num_stations, self.num_envs)
         self._rngs: list[np.random.Generator] = []
         self._state: Any = None
+        self.turn = game.turns[0]
+        self.round = 0  # the number finished
 
     def reset(self, seed: int | Sequence[int] | None = None) -> None:
         """Start new episodes. Seed s gives env i the seed s + i; with no seed, each env's generator goes on."""
@@ -28,6 +30,7 @@ class Match:
         elif not self._rngs:
             self._rngs = np.random.default_rng().spawn(self.num_envs)
         self._state = self.game.start(self.game.source.draw(self._rngs))
+        self.turn, self.round = self.game.turn(self._state), self.game.round(self._state)
 
     @property
     def state(self) -> Any:
@@ -39,15 +42,6 @@ class Match:
         """The networks of the round in play, or of the last round once the episodes are over."""
         networks: NetworkBatch = self.state.networks
         return networks
-
-    @property
-    def turn(self) -> str:
-        return self.game.turn(self.state)
-
-    @property
-    def round(self) -> int:
-        """The number of rounds finished."""
-        return self.game.round(self.state)
 
     @property
     def done(self) -> bool:
@@ -63,6 +57,7 @@ class Match:
             raise RuntimeError("no episode has started: call reset() first")
 
     def check_running(self) -> None:
+        self.check_started()
         if self.done:
             raise RuntimeError(f"the episode ended after round {self.round}: call reset() before step()")
 
@@ -73,6 +68,7 @@ class Match:
         checked = checked_actions(actions, game.actions[role], role, game.leading_shape(self.num_envs, role))
         outcome = game.play(state, checked)
         state.steps += 1
+        self.turn, self.round = game.turn(state), game.round(state)
         if outcome is not None and game.source.dynamic and not self.done:
             state.networks = game.source.advance(state.networks, self._rngs)
             state.valued = game.valued(state.networks)
