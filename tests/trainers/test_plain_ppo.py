@@ -1,0 +1,64 @@
+"""The plain PyTorch example, and the reference results that are built on it."""
+
+import runpy
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from ua_env import baselines
+
+torch = pytest.importorskip("torch")
+
+ROOT = Path(__file__).resolve().parents[2]
+ppo = SimpleNamespace(**runpy.run_path(str(ROOT / "examples" / "train_ppo.py")))
+
+
+@pytest.mark.parametrize("name", ppo.TASKS)
+def test_a_short_run_beats_random_play_after_saving_and_loading(name, tmp_path):
+    task, path = ppo.TASKS[name], tmp_path / "weights.pt"
+    short = ["--scenario", "tiny", "--num-envs", "8", "--iterations", "10", "--minibatch", "192"]
+    ppo.train(ppo.parse_args([name, *short, "--out", str(path)]))
+    learner = ppo.Learner.load(path, ppo.GAMES[task.game].parallel_env("tiny", **task.options))
+    metric = "total_revenue" if task.role == "provider" else "total_user_utility"
+    learned, random = (
+        baselines.evaluate(task.game, "tiny", episodes=64, seed=10_000, **{task.role: policy}, **task.options)[metric]
+        for policy in (learner, "random")
+    )
+    assert baselines.paired_comparison(learned, random).difference.low > 0
+
+
+def test_advantages_match_a_worked_example():
+    advantages = ppo.advantages_of(torch.tensor([1.0, 2.0]), torch.tensor([0.5, 1.0]), gamma=0.5)
+    assert advantages.tolist() == pytest.approx([(1 + 0.5 * 1 - 0.5) + 0.5 * ppo.GAE_LAMBDA * (2 - 1), 2 - 1])
+
+
+def test_a_newer_checkpoint_is_refused(tmp_path):
+    torch.save({"version": 2}, tmp_path / "new.pt")
+    with pytest.raises(ValueError, match="version 2"):
+        ppo.Learner.load(tmp_path / "new.pt", None)
+
+
+def test_bad_arguments_are_refused_before_training(tmp_path, capsys):
+    for arguments in (["--epochs", "0"], ["--out", str(tmp_path / "missing" / "a.pt")], ["--out", str(tmp_path)]):
+        with pytest.raises(SystemExit):
+            ppo.parse_args(["pricing-users", *arguments])
+        assert arguments[1] in capsys.readouterr().err
+
+
+def test_the_reference_script_rewrites_only_its_table_and_draws_the_figure(tmp_path, monkeypatch):
+    reference = SimpleNamespace(**runpy.run_path(str(ROOT / "benchmarks" / "reference.py")))
+    monkeypatch.setitem(reference.main.__globals__, "TUNING_EPISODES", 2)
+    for name in ppo.TASKS:  # weights that exist are not trained again
+        learner = ppo.Learner(name, ppo.GAMES[ppo.TASKS[name].game].parallel_env("tiny"))
+        for seed in reference.TRAINING_SEEDS:
+            learner.save(tmp_path / f"{name}-{seed}.pt")
+    page = tmp_path / "reference-results.md"
+    page.write_text(reference.TABLE_MARK.join(["before\n", "stale\n", "after\n"]), encoding="utf-8")
+    reference.main(["--runs", str(tmp_path), "--docs", str(tmp_path), "--episodes", "2"])
+    before, table, after = page.read_text(encoding="utf-8").split(reference.TABLE_MARK)
+    assert (before, after) == ("before\n", "after\n")
+    assert "stale" not in table
+    assert table.count("**PPO**") == 4
+    assert "| Full-value bidders | 0.00 ± 0.00 |" in table
+    assert (tmp_path / "images" / "reference-results.png").read_bytes().startswith(b"\x89PNG")
