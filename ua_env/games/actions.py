@@ -31,7 +31,7 @@ class Choice:
 
     def clip(self, actions: Array) -> Array:
         if actions.dtype.kind != "i":
-            return np.rint(actions.astype(np.float64).clip(0, self.count - 1)).astype(np.int64)
+            actions = np.rint(actions.astype(np.float64).clip(0, self.count - 1)).astype(np.int64)
         clipped: Array = np.minimum(np.maximum(actions, 0, dtype=np.int64), self.count - 1)
         return clipped
 
