@@ -69,7 +69,7 @@ class _TurnBasedEnv(MultiAgentEnv):
         super().__init__()
         self.env = make_env(**config)
         # RLlib seeds env i of runner r with seed + r + i, so the runners would replay each other's networks.
-        self._seed_offset = getattr(config, "worker_index", 0) * 2**32
+        self._seed_offset = (getattr(config, "worker_index", None) or 0) * 2**32
         self.possible_agents = list(self.env.possible_agents)
         self.agents = list(self.possible_agents)
         self.observation_spaces = dict(self.env.observation_spaces)
