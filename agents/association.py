@@ -71,6 +71,7 @@ class LoadAwareUser:
 
     def _reconsiders(self, index: Floats, finished: Floats) -> Bools:
         noise = np.sin(index * 12.9898 + finished * 78.233 + 1) * 43758.5453 % 1
-        chance = np.maximum(3 / (finished + 3), 1 / self._game.num_users)
+        least = 0.5 if self._game.source.dynamic else 1 / self._game.num_users  # moving users must keep up
+        chance = np.maximum(3 / (finished + 3), least)
         reconsiders: Bools = noise < chance
         return reconsiders
