@@ -37,7 +37,7 @@ class GameEnv(SingleAdapter, ParallelEnv[str, Array, Any]):
         self.possible_agents = list(self._role_of)
         self.agents = []
         # Copying a dict is several times quicker than building one.
-        self._no_rewards = dict.fromkeys(self._role_of, 0.0)
+        self._zero_by_agent = dict.fromkeys(self._role_of, 0.0)
         self._flags = {flag: dict.fromkeys(self._role_of, flag) for flag in (False, True)}
         by_role = {role: spaces.observation_space(game.layouts[role]) for role in view.roles}
         self.observation_spaces = {agent: by_role[role] for agent, role in self._role_of.items()}
@@ -79,7 +79,7 @@ class GameEnv(SingleAdapter, ParallelEnv[str, Array, Any]):
         view.match.check_running()
         outcome = view.step(self._gather(actions, view.match.turn))
         self._record(outcome)
-        rewards = self._no_rewards.copy()
+        rewards = self._zero_by_agent.copy()
         if outcome is not None:
             for role, names in self._names.items():
                 rewards.update(zip(names, outcome.rewards[role].ravel().tolist(), strict=True))
@@ -110,17 +110,17 @@ class GameEnv(SingleAdapter, ParallelEnv[str, Array, Any]):
         return stacked[None] if role == USER else stacked
 
     def _observations(self) -> dict[str, Array]:
-        observations: dict[str, Any] = self._no_rewards.copy()
+        observations: dict[str, Any] = self._zero_by_agent.copy()
         for role, names in self._names.items():
             batch = self._view.match.observe(role)
             observations.update(zip(names, batch[0] if role == USER else batch, strict=True))
         return observations
 
     def _infos(self) -> Infos:
-        """Kept short: building a dict for each user is the largest cost of a step."""
+        """The scalar form of `View.infos`, without its array copies, and with two keys a user to keep steps quick."""
         last, count = self._view.outcome, self._view.game.num_users
         stations, rates = (last.station[0].tolist(), last.rate[0].tolist()) if last else ([-1] * count, [0.0] * count)
-        infos: dict[str, Any] = self._no_rewards.copy()
+        infos: dict[str, Any] = self._zero_by_agent.copy()
         if PROVIDER in self._names:
             infos["provider_0"] = {
                 "revenue": last.revenue.item() if last else 0.0,
