@@ -29,7 +29,7 @@ SEMICOLONS = SITES.replace(",", ";").replace(".", ",")
     "content",
     [
         *(SITES.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")),
-        gzip.compress(SITES.encode()),
+        pytest.param(gzip.compress(SITES.encode()), id="gzip"),  # Its bytes hold the time, so they cannot be its id.
         SITES.replace("\n", "\r\n"),
         SITES.replace(",", "\t"),
         SEMICOLONS,
