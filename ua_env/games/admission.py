@@ -11,20 +11,22 @@ def admit(request: Ints, capacity: Ints, score: Array, tiebreak: Array | None = 
 
     Higher scores come first, then higher tiebreaks, then the lower index.
     """
-    return _admit(request, capacity, score, score if tiebreak is None else tiebreak)[0]
+    served = request.copy()
+    _admit(request, capacity, score, score if tiebreak is None else tiebreak, served, False)
+    return served
 
 
 def queue_places(request: Ints, num_stations: int, score: Array, tiebreak: Array | None = None) -> Ints:
     """Each user's place, from 0, among those who ask for the same station, or 0 if it asks for none."""
-    closed = np.zeros((len(request), num_stations), np.int64)
-    return _admit(request, closed, score, score if tiebreak is None else tiebreak)[1]
+    closed, places = np.zeros((len(request), num_stations), np.int64), np.zeros(request.shape, np.int64)
+    _admit(request, closed, score, score if tiebreak is None else tiebreak, places, True)
+    return places
 
 
 @kernel
-def _admit(request: Ints, capacity: Ints, score: Array, tiebreak: Array) -> tuple[Ints, Ints]:
-    """The stations that serve, and the places of those turned away. Only overfull queues are sorted."""
+def _admit(request: Ints, capacity: Ints, score: Array, tiebreak: Array, marks: Ints, with_place: bool) -> None:
+    """Mark each user that is turned away, with -1 or with its place. Only overfull queues are sorted."""
     envs, users, stations = len(request), request.shape[1], capacity.shape[1]
-    served, places = request.copy(), np.zeros((envs, users), np.int64)
     queue, ends = np.empty(users, np.int64), np.empty(stations + 2, np.int64)
     for env in range(envs):
         # Group the users by station, after those who ask for none. Station j ends up in ends[j]:ends[j + 1].
@@ -43,9 +45,7 @@ def _admit(request: Ints, capacity: Ints, score: Array, tiebreak: Array) -> tupl
             if end - start > capacity[env, station]:
                 _sort(queue, start, end, score[env], tiebreak[env])
                 for position in range(start + capacity[env, station], end):
-                    served[env, queue[position]] = -1
-                    places[env, queue[position]] = position - start
-    return served, places
+                    marks[env, queue[position]] = position - start if with_place else -1
 
 
 @kernel

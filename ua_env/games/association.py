@@ -7,9 +7,11 @@ import numpy as np
 from ua_env._support import Array, Floats, Ints, check_choice
 from ua_env.games.actions import Choice
 from ua_env.games.admission import admit, queue_places
-from ua_env.games.base import USER, FieldValues, Game, Outcome, Rejections, State, is_handover, seat
+from ua_env.games.base import USER, Game, Outcome, Rejections, State, is_handover, seat
+from ua_env.games.compiled import kernel
 from ua_env.games.layout import Field
-from ua_env.games.utility import RATE_OBJECTIVES, at_station, only, pick, rate_utility, slot_charge
+from ua_env.games.packing import FieldValues
+from ua_env.games.utility import RATE_OBJECTIVES, at_station, rate_utility, slot_charge
 from ua_env.radio import NetworkBatch, ScenarioLike
 
 
@@ -48,7 +50,7 @@ class AssociationGame(Game[AssociationState]):
             USER: self._user_layout(
                 index=Field(scale=users, whole=True),
                 rates=Field((stations,), self._rate_scale()),
-                is_macro=Field((stations,)),
+                is_macro=Field((stations,), shared=True),
                 capacity=self._count_field(),
                 loads=self._count_field(),
                 rejected=Field((stations,)),
@@ -65,19 +67,18 @@ class AssociationGame(Game[AssociationState]):
 
     def play(self, state: AssociationState, actions: Array) -> Outcome:
         networks = state.networks
-        asked = actions - 1
-        link_rate = pick(networks.rates, asked)
-        request = only(asked, link_rate > 0)
+        request, link_rate = np.empty_like(actions), np.empty(actions.shape)
+        _ask(actions, networks.rates, request, link_rate)
         station = admit(request, networks.capacity, link_rate)
         state.rejections.record(request, station)
         previous = state.last_station
         handover, rate, state.loads = seat(state, station)
         if self.objective == "joint":
-            rate /= np.maximum(at_station(state.loads, station), 1)
+            _share(station, state.loads, rate)
         gain = rate_utility(rate, self.objective)
         utility = self._less_handover_cost(gain, handover)
         if self.reward == "marginal":
-            reward = self._marginal(state, request, link_rate, previous) * (station >= 0)
+            reward = self._marginal(state, request, link_rate, previous) * state.served
         elif self.reward == "team":
             reward = np.repeat(utility.sum(axis=-1, keepdims=True), self.num_users, axis=-1)
         else:
@@ -121,3 +122,22 @@ class AssociationGame(Game[AssociationState]):
         instead[np.nonzero(next_in_line)[0], request[next_in_line]] = worth[next_in_line]
         marginal: Floats = worth - at_station(instead, request)
         return marginal
+
+
+@kernel
+def _ask(actions: Ints, rates: Floats, request: Ints, link_rate: Floats) -> None:
+    """Each user's request, and the rate of that link. One for a link of rate 0 lapses."""
+    for env in range(actions.shape[0]):
+        for user in range(actions.shape[1]):
+            link_rate[env, user] = rates[env, user, max(actions[env, user] - 1, 0)]
+        for user in range(actions.shape[1]):  # apart from the reads, so that it compiles without a branch
+            link_rate[env, user] *= actions[env, user] > 0
+            request[env, user] = actions[env, user] - 1 if link_rate[env, user] > 0 else -1
+
+
+@kernel
+def _share(station: Ints, loads: Ints, rate: Floats) -> None:
+    """Each of a station's n users gets 1/n of its link's rate."""
+    for env in range(station.shape[0]):
+        for user in range(station.shape[1]):
+            rate[env, user] /= max(loads[env, max(station[env, user], 0)], 1)

@@ -3,6 +3,7 @@
 import inspect
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -11,12 +12,11 @@ from ua_env._support import Array, Bools, Floats, Ints, check_count, check_numbe
 from ua_env.games.actions import ActionKind
 from ua_env.games.compiled import kernel
 from ua_env.games.layout import Field, Layout
+from ua_env.games.packing import FieldValues, Packer, UserPacker
 from ua_env.radio import NetworkBatch, ScenarioLike, as_source
 
 PROVIDER = "provider"
 USER = "user"
-
-FieldValues = dict[str, Array | float]
 
 
 @dataclass(frozen=True)
@@ -46,10 +46,12 @@ class State:
     valued: NetworkBatch
     steps: int = 0
     station: Ints = field(init=False)
+    served: Floats = field(init=False)  # 1 or 0
     last_station: Ints = field(init=False)
 
     def __post_init__(self) -> None:
         self.station = self.last_station = np.full(self.networks.weights.shape, -1, np.int64)
+        self.served = np.zeros(self.station.shape)
 
 
 class Rejections:
@@ -120,6 +122,7 @@ class Game(ABC, Generic[StateT]):
         self.max_rounds = check_count("max_rounds", max_rounds)
         for layout in (*self.layouts.values(), self.state_layout):
             layout.rescale("round", self.max_rounds)
+        vars(self).pop("_packers", None)  # They hold the old scale.
 
     def valued(self, networks: NetworkBatch) -> NetworkBatch:
         """The networks as users value them."""
@@ -138,14 +141,14 @@ class Game(ABC, Generic[StateT]):
     def observe(self, state: StateT, role: str) -> Array:
         """A fresh (B, D) observation for the provider, or (B, K, D) for the users."""
         leading = self.leading_shape(len(state.station), role)
-        return self.layouts[role].pack(leading, self._clock(state, role) | self.seen_by(state, role))
+        return self._packers[role](leading, self._clock(state, role) | self.seen_by(state, role))
 
     def observe_all(self, state: StateT) -> Array:
         """Everything about each game, (B, D), for centralized critics."""
         networks = state.networks
         common: FieldValues = {"rates": networks.rates, "capacity": networks.capacity, "weights": networks.weights}
         values = self._clock(state, self.turns[0]) | common | self._own_outcome(state) | self.hidden(state)
-        return self.state_layout.pack((len(state.station),), values)
+        return self._packers["state"]((len(state.station),), values)
 
     @abstractmethod
     def start(self, networks: NetworkBatch) -> StateT:
@@ -163,17 +166,22 @@ class Game(ABC, Generic[StateT]):
     def hidden(self, state: StateT) -> FieldValues:
         """The fields that this game adds to the global state."""
 
+    @cached_property
+    def _packers(self) -> dict[str, Packer]:
+        layouts = self.layouts | {"state": self.state_layout}
+        return {name: (UserPacker if name == USER else Packer)(layout) for name, layout in layouts.items()}
+
     def _clock(self, state: State, role: str) -> FieldValues:
         return {"turn": float(self.turn(state) == role), "round": float(self.round(state))}
 
     def _layout(self, **fields: Field) -> Layout:
-        return Layout(turn=Field(), round=Field(scale=self.max_rounds, whole=True), **fields)
+        return Layout(turn=Field(shared=True), round=Field(scale=self.max_rounds, whole=True, shared=True), **fields)
 
     def _user_layout(self, **fields: Field) -> Layout:
         return self._layout(**fields, served=Field(), last_station=Field((self.num_stations,), one_hot=True))
 
     def _own_outcome(self, state: State) -> FieldValues:
-        return {"served": state.station >= 0, "last_station": state.last_station}
+        return {"served": state.served, "last_station": state.last_station}
 
     def _state_layout(self, **fields: Field) -> Layout:
         links = (self.num_users, self.num_stations)
@@ -187,7 +195,7 @@ class Game(ABC, Generic[StateT]):
         )
 
     def _count_field(self) -> Field:
-        return Field((self.num_stations,), max(self.source.max_capacity, 1), whole=True)
+        return Field((self.num_stations,), max(self.source.max_capacity, 1), whole=True, shared=True)
 
     def _rate_scale(self) -> float:
         return float(self.source.max_rate) or 1.0
@@ -201,12 +209,13 @@ class Game(ABC, Generic[StateT]):
             return self.num_stations if self.source.dynamic else None
         return check_count("rejection_memory", rejection_memory)
 
-    def _finish_sale(self, state: State, request: Ints, station: Ints, payment: Floats, gain: Floats) -> Outcome:
-        """End a round in which users pay the provider."""
-        revenue = np.add.reduce(payment, -1)
+    def _finish_sale(self, state: State, request: Ints, station: Ints, price: Floats, gain: Floats) -> Outcome:
+        """End a round in which each served user pays its `price` and earns its `gain`."""
         previous = state.last_station
         handover, rate, loads = seat(state, station)
-        utility = self._less_handover_cost(gain, handover)
+        payment = price * state.served
+        revenue = np.add.reduce(payment, -1)
+        utility = self._less_handover_cost(gain * state.served, handover)
         return Outcome(
             networks=state.networks,
             valued=state.valued,
@@ -235,21 +244,28 @@ def is_handover(last_station: Any, station: Any) -> Any:
 
 def seat(state: State, station: Ints) -> tuple[Bools, Floats, Ints]:
     """Note who is served where at the end of a round. Return the handovers, the links' rates and the loads."""
-    state.station = station
-    state.last_station, handover, rate, loads = _seat(state.last_station, station, state.networks.rates)
+    shape, before, rates = station.shape, state.last_station, state.networks.rates
+    state.station, state.served, state.last_station = station, np.empty(shape), np.empty(shape, np.int64)
+    handover, rate, loads = np.empty(shape, np.bool_), np.empty(shape), np.zeros((shape[0], rates.shape[2]), np.int64)
+    _seat(before, station, rates, state.served, state.last_station, handover, rate, loads)
     return handover, rate, loads
 
 
 @kernel
-def _seat(last_station: Ints, station: Ints, rates: Floats) -> tuple[Ints, Bools, Floats, Ints]:
-    latest, handover, rate = np.empty_like(station), np.empty(station.shape, np.bool_), np.empty(station.shape)
-    loads = np.zeros((len(rates), rates.shape[2]), np.int64)
+def _seat(
+    before: Ints, station: Ints, rates: Floats, served: Floats, latest: Ints, handover: Bools, rate: Floats, loads: Ints
+) -> None:
+    seated = np.empty(station.shape[1], np.uint64)
     for env in range(station.shape[0]):
+        count = 0
         for user in range(station.shape[1]):
-            now, before = station[env, user], last_station[env, user]
-            link, served = np.uint64(max(now, 0)), now >= 0
-            latest[env, user] = now if served else before
-            handover[env, user] = is_handover(before, now)
-            rate[env, user] = rates[env, user, link] * served
-            loads[env, link] += served
-    return latest, handover, rate, loads
+            now = station[env, user]
+            served[env, user], rate[env, user] = now >= 0, 0.0
+            latest[env, user] = now if now >= 0 else before[env, user]
+            handover[env, user] = is_handover(before[env, user], now)
+            seated[count] = user  # Listed without a branch, so that only the served users' rates are fetched.
+            count += now >= 0
+        for place in range(count):
+            link = np.uint64(station[env, seated[place]])
+            rate[env, seated[place]] = rates[env, seated[place], link]
+            loads[env, link] += 1

@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ua_env._support import Array, Floats, Ints, check_choice, check_count, check_number
-from ua_env.games.actions import Choice, Vector
+from ua_env.games.actions import Choice, Vector, real_array
 from ua_env.games.admission import admit
-from ua_env.games.base import PROVIDER, USER, FieldValues, Game, Outcome, Rejections, State
+from ua_env.games.base import PROVIDER, USER, Game, Outcome, Rejections, State
 from ua_env.games.compiled import kernel
 from ua_env.games.layout import Field
+from ua_env.games.packing import FieldValues
 from ua_env.games.utility import only, pick
 from ua_env.radio import NetworkBatch, ScenarioLike
 
@@ -19,6 +20,7 @@ from ua_env.radio import NetworkBatch, ScenarioLike
 class BiddingState(State):
     request: Ints = field(init=False)
     bids: Floats = field(init=False)
+    worth: Floats = field(init=False)  # each user's value at the station it bid for
     priorities: Floats = field(init=False)  # the provider's last action
     rejections: Rejections = field(init=False)
 
@@ -95,7 +97,9 @@ class BiddingGame(Game[BiddingState]):
 
     def decode_bid(self, action: ArrayLike, observation: ArrayLike) -> tuple[Ints, Floats]:
         """The station (-1 for no bid) and the amount that a user's action bids, given its observation."""
-        return self._bids(self.actions[USER].clip(np.asarray(action)), self.layouts[USER].read(observation, "values"))
+        values = self.layouts[USER].read(observation, "values")
+        actions = real_array(action, values.shape[:-1] + self.actions[USER].shape, USER)
+        return self._bids(self.actions[USER].clip(actions), values)[:2]
 
     def valued(self, networks: NetworkBatch) -> NetworkBatch:
         if self.rate_bias == 1:
@@ -105,21 +109,19 @@ class BiddingGame(Game[BiddingState]):
     def start(self, networks: NetworkBatch) -> BiddingState:
         state = BiddingState(networks, self.valued(networks))
         state.request = state.station
-        state.bids = state.priorities = np.zeros(state.station.shape)
+        state.bids = state.worth = state.priorities = np.zeros(state.station.shape)
         state.rejections = Rejections(networks.rates.shape, self.rejection_memory)
         return state
 
     def play(self, state: BiddingState, actions: Array) -> Outcome | None:
         if self.turn(state) == USER:
-            state.request, state.bids = self._bids(actions, state.valued.values)
+            state.request, state.bids, state.worth = self._bids(actions, state.valued.values)
             return None
         state.priorities = actions
         station = admit(only(state.request, actions >= 0), state.networks.capacity, actions, state.bids)
         state.rejections.record(state.request, station)
-        payment = state.bids * (station >= 0)
-        value = pick(state.valued.values, station)
-        gain = value - payment if self.utility == "surplus" else value
-        return self._finish_sale(state, state.request, station, payment, gain)
+        gain = state.worth - state.bids if self.utility == "surplus" else state.worth
+        return self._finish_sale(state, state.request, station, state.bids, gain)
 
     def seen_by(self, state: BiddingState, role: str) -> FieldValues:
         if role == PROVIDER:
@@ -140,25 +142,37 @@ class BiddingGame(Game[BiddingState]):
     def _prospects(self, state: BiddingState) -> FieldValues:
         return {"values": state.valued.values, "rejected": state.rejections.marks}
 
-    def _bids(self, actions: Array, values: Floats) -> tuple[Ints, Floats]:
+    def _bids(self, actions: Array, values: Floats) -> tuple[Ints, Floats, Floats]:
+        """Each user's station, its bid, and its value there."""
+        shape = values.shape[:-1]
+        station, bids, worth = np.empty(shape, np.int64), np.empty(shape), np.empty(shape)
         if self.bid_levels is None:
-            station = _picked_stations(actions.reshape(-1, actions.shape[-1])).reshape(actions.shape[:-1])
-            share = (actions[..., -1] + 1) / 2
+            _read_vectors(actions, station, bids)
         else:
-            station, level = np.divmod(actions - 1, self.bid_levels)
-            share = (level + 1) / self.bid_levels
-        bids = share * pick(values, station)
-        return only(station, bids > 0), bids
+            station[...], level = np.divmod(actions - 1, self.bid_levels)
+            bids[...] = (level + 1) / self.bid_levels
+        _place_bids(values, station, bids, worth)
+        return station, bids, worth
 
 
 @kernel
-def _picked_stations(actions: Floats) -> Ints:
-    """Where each row is largest, leaving out its last entry."""
-    stations = np.empty(len(actions), np.int64)
-    for row in range(len(actions)):
-        best, largest = 0, actions[row, 0]
-        for station in range(1, actions.shape[1] - 1):
-            best = station if actions[row, station] > largest else best
-            largest = max(largest, actions[row, station])
-        stations[row] = best
-    return stations
+def _read_vectors(actions: Floats, station: Ints, share: Floats) -> None:
+    """An action's last entry gives the share of the value to bid, and the largest of the others the station."""
+    rows, stations, shares = actions.reshape(-1, actions.shape[-1]), station.ravel(), share.ravel()
+    for row in range(len(rows)):
+        best, largest = 0, rows[row, 0]
+        for entry in range(1, rows.shape[1] - 1):
+            best = entry if rows[row, entry] > largest else best
+            largest = max(largest, rows[row, entry])
+        stations[row], shares[row] = best, (rows[row, -1] + 1) / 2
+
+
+@kernel
+def _place_bids(values: Floats, station: Ints, bid: Floats, worth: Floats) -> None:
+    """Turn the shares in `bid` into amounts. A bid of 0 is no bid."""
+    table, stations, bids, worths = values.ravel(), station.ravel(), bid.ravel(), worth.ravel()
+    for row in range(len(stations)):
+        worths[row] = table[row * values.shape[-1] + max(stations[row], 0)]
+    for row in range(len(stations)):  # apart from the reads, so that it compiles without a branch
+        bids[row] *= worths[row] if stations[row] >= 0 else 0.0
+        stations[row] = stations[row] if bids[row] > 0 else -1

@@ -9,7 +9,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function, signature: Any = None) -> Function:
-    """Compile on first use, or at once for a given signature. Indices are not checked."""
+    """Compile on first use, or at once for a given signature. Indices are not checked.
+
+    A kernel calls only kernels of its own file, since Numba's cache misses a change to any other. Those on a step's
+    path fill arrays that the caller made, which costs half as much as returning them.
+    """
     try:
         return cast(Function, numba.njit(signature, cache=True, error_model="numpy")(function))
     except RuntimeError:  # no folder to keep the cache in

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 from ua_env._support import Array, Floats, Ints, check_choice
 from ua_env.games.actions import Choice, Vector
 from ua_env.games.admission import admit
-from ua_env.games.base import PROVIDER, USER, FieldValues, Game, Outcome, State
+from ua_env.games.base import PROVIDER, USER, Game, Outcome, State
 from ua_env.games.compiled import kernel
 from ua_env.games.layout import Field
+from ua_env.games.packing import FieldValues
 from ua_env.radio import NetworkBatch, ScenarioLike
 
 PRICE_HEADROOM = 1.01  # the top price passes every value, so +1 prices everyone out
@@ -92,22 +93,20 @@ class PricingGame(Game[PricingState]):
         if self.turn(state) == PROVIDER:
             state.unit_prices, state.prices = self._prices(actions, networks.unit_values)
             return None
-        state.request, price, surplus = _answer(actions, networks.values, state.prices)
-        request = state.request
+        request, price, surplus = np.empty_like(actions), np.empty(actions.shape), np.empty(actions.shape)
+        _answer(actions, networks.values, state.prices, request, price, surplus)
         station = request if self.overload == "allow" else admit(request, networks.capacity, price)
-        state.weight_low, state.weight_high = _reveal(
-            state.weight_low, state.weight_high, request, state.unit_prices, networks.unit_values, self.weight_levels
-        )
-        served = station >= 0
-        return self._finish_sale(state, request, station, price * served, surplus * served)
+        low, high = state.weight_low.copy(), state.weight_high.copy()
+        _reveal(request, state.unit_prices, networks.unit_values, self.weight_levels, low, high)
+        state.request, state.weight_low, state.weight_high = request, low, high
+        return self._finish_sale(state, request, station, price, surplus)
 
     def seen_by(self, state: PricingState, role: str) -> FieldValues:
         networks = state.networks
         if role == PROVIDER:
             return {"capacity": networks.capacity, "log_rates": networks.unit_values, **self._revealed(state)}
-        return {"weight": networks.weights, "values": networks.values, "prices": state.prices} | self._own_outcome(
-            state
-        )
+        offer: FieldValues = {"weight": networks.weights, "values": networks.values, "prices": state.prices}
+        return offer | self._own_outcome(state)
 
     def hidden(self, state: PricingState) -> FieldValues:
         return {"prices": state.prices, **self._revealed(state)}
@@ -130,27 +129,22 @@ def _price(unit_prices: Floats, prices: Floats, unit_values: Floats, max_unit_pr
 
 
 @kernel
-def _answer(actions: Ints, values: Floats, prices: Floats) -> tuple[Ints, Floats, Floats]:
+def _answer(actions: Ints, values: Floats, prices: Floats, request: Ints, price: Floats, surplus: Floats) -> None:
     """Each user's request, with its price and surplus. One for a link of no value, or priced above it, lapses."""
-    request, price, surplus = np.empty_like(actions), np.empty(actions.shape), np.empty(actions.shape)
     for env in range(actions.shape[0]):
         for user in range(actions.shape[1]):
             asked = actions[env, user] - 1
             value, cost = values[env, user, max(asked, 0)], prices[env, user, max(asked, 0)]
             request[env, user] = asked if (value > 0) & (cost <= value) else -1
             price[env, user], surplus[env, user] = cost, max(value - cost, 0.0)
-    return request, price, surplus
 
 
 @kernel
-def _reveal(
-    low: Floats, high: Floats, request: Ints, unit_prices: Floats, unit_values: Floats, levels: Floats
-) -> tuple[Floats, Floats]:
+def _reveal(request: Ints, unit_prices: Floats, unit_values: Floats, levels: Floats, low: Floats, high: Floats) -> None:
     """A request shows a weight of at least its unit price; staying out, one below every unit price on offer.
 
     An answer that contradicts the opposite bound reopens that bound.
     """
-    low, high = low.copy(), high.copy()
     for env in range(request.shape[0]):
         for user in range(request.shape[1]):
             if request[env, user] >= 0:
@@ -166,4 +160,3 @@ def _reveal(
             high[env, user] = min(high[env, user], max(refused, levels[0]))
             if refused <= low[env, user]:
                 low[env, user] = levels[0]
-    return low, high

@@ -1,0 +1,130 @@
+"""Writes fields into fresh observations. This is the largest cost of a batched step."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from numba import types
+
+from ua_env._support import Array, Floats, Ints
+from ua_env.games.compiled import kernel
+from ua_env.games.layout import Layout
+
+FieldValues = dict[str, Array | float]
+
+_FLOAT = np.dtype(np.float64)
+
+
+class Packer:
+    """Makes one row for each game, (B, D). Values are in natural units, with a batch axis or once for all games."""
+
+    def __init__(self, layout: Layout, order: list[str] | None = None) -> None:
+        self._size = layout.size
+        self._names = order or list(layout.fields)
+        fields = [layout.fields[name] for name in self._names]
+        self._factors = np.array([1 / field.scale for field in fields])
+        self._places = np.array(
+            [
+                (layout.slices[name].start, math.prod(field.shape), field.shape[-1] if field.one_hot else 0)
+                for name, field in zip(self._names, fields, strict=True)
+            ],
+            np.uint64,
+        )
+
+    def __call__(self, leading: tuple[int, ...], values: FieldValues) -> Array:
+        flat = tuple([np.asarray(values[name], _FLOAT).ravel() for name in self._names])
+        packed = np.empty((*leading, self._size), np.float32)
+        _games_kernel(len(flat))(packed, flat, self._places, self._factors)
+        return packed
+
+
+class UserPacker(Packer):
+    """Makes one row for each user, (B, K, D), from shared fields, (B, K) and (B, K, J) floats, and one station."""
+
+    def __init__(self, layout: Layout) -> None:
+        own = {name: field for name, field in layout.fields.items() if not field.shared}
+        self._shared = [name for name in layout.fields if name not in own]
+        self._numbers = [name for name, field in own.items() if not field.shape]
+        self._vectors = [name for name, field in own.items() if field.shape and not field.one_hot]
+        (self._station,) = (name for name, field in own.items() if field.one_hot)
+        super().__init__(layout, [*self._shared, *self._numbers, *self._vectors, self._station])
+
+    def __call__(self, leading: tuple[int, ...], values: FieldValues) -> Array:
+        shared = tuple([np.asarray(values[name], _FLOAT).ravel() for name in self._shared])
+        numbers, vectors = tuple(map(values.__getitem__, self._numbers)), tuple(map(values.__getitem__, self._vectors))
+        packed = np.empty((*leading, self._size), np.float32)
+        pack = _users_kernel(len(shared), len(numbers), len(vectors))
+        pack(packed, shared, numbers, vectors, values[self._station], self._places, self._factors)
+        return packed
+
+
+@kernel
+def _fill(out: Array, env: int, values: tuple[Floats, ...], places: Array, factors: Floats) -> None:
+    """Write one game's fields into `out`. Unsigned indices let the inner loops vectorize."""
+    for field in range(len(values)):
+        value, factor = values[field], factors[field]
+        start, width, stations = places[field, 0], places[field, 1], places[field, 2]
+        count = width // stations if stations else width
+        source = np.uint64(env if value.size > count else 0) * count
+        if stations:
+            for entry in range(width):
+                out[start + entry] = 0
+            for entry in range(count):
+                station = value[source + entry]
+                out[start + entry * stations + np.uint64(int(max(station, 0.0)))] = station >= 0
+        else:
+            for entry in range(count):
+                out[start + entry] = value[source + entry] * factor
+
+
+def _pack_games(packed: Array, values: tuple[Floats, ...], places: Array, factors: Floats) -> None:
+    for env in range(len(packed)):
+        _fill(packed[env], env, values, places, factors)
+
+
+def _pack_users(
+    packed: Array,
+    shared: tuple[Floats, ...],
+    numbers: tuple[Floats, ...],
+    vectors: tuple[Floats, ...],
+    station: Ints,
+    places: Array,
+    factors: Floats,
+) -> None:
+    """Finish each row before the next, which is much quicker than going field by field."""
+    common = np.zeros(packed.shape[2], np.float32)
+    for env in range(len(packed)):
+        _fill(common, env, shared, places, factors)
+        for user in range(packed.shape[1]):
+            for entry in range(len(common)):
+                packed[env, user, entry] = common[entry]
+            field = len(shared)
+            for index in range(len(numbers)):
+                packed[env, user, places[field, 0]] = numbers[index][env, user] * factors[field]
+                field += 1
+            for index in range(len(vectors)):
+                vector, start, factor = vectors[index], places[field, 0], factors[field]
+                for link in range(places[field, 1]):
+                    packed[env, user, start + link] = vector[env, user, link] * factor
+                field += 1
+            packed[env, user, places[field, 0] + np.uint64(max(station[env, user], 0))] = station[env, user] >= 0
+
+
+def _floats(ndim: int, count: int) -> object:
+    """The type of a tuple of arrays. Stating it lets one compilation take any mix of writable and read-only ones."""
+    return types.UniTuple(types.Array(types.float64, ndim, "C", readonly=True), count)
+
+
+_TABLES = (types.uint64[:, ::1], types.float64[::1])
+
+
+@cache
+def _games_kernel(fields: int) -> Callable[..., None]:
+    return kernel(_pack_games, (types.float32[:, ::1], _floats(1, fields), *_TABLES))
+
+
+@cache
+def _users_kernel(shared: int, numbers: int, vectors: int) -> Callable[..., None]:
+    values = (_floats(1, shared), _floats(2, numbers), _floats(3, vectors), types.int64[:, ::1])
+    return kernel(_pack_users, (types.float32[:, :, ::1], *values, *_TABLES))
