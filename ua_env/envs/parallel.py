@@ -1,6 +1,7 @@
 """The PettingZoo parallel env."""
 
 from collections.abc import Mapping
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -97,7 +98,7 @@ class GameEnv(SingleAdapter, ParallelEnv[str, Array, Any]):
                 self.role(agent)
         names, kind = self._names[role], self._view.game.actions[role]
         try:
-            given = list(map(actions.__getitem__, names))
+            given = itemgetter(*names)(actions) if len(names) > 1 else (actions[names[0]],)
         except KeyError as error:
             raise ActionError(f"no action for {error.args[0]}, whose turn it is", error.args[0]) from None
         try:

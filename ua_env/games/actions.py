@@ -1,6 +1,5 @@
 """The two kinds of action, and the checks that every action passes before it changes a game."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,10 +28,14 @@ class Choice:
     def shape(self) -> tuple[int, ...]:
         return ()
 
-    def clip(self, actions: Array) -> Array:
+    def clip(self, actions: Array) -> Array | None:
+        """The nearest choices, or None if an action is NaN."""
         if actions.dtype.kind != "i":
-            actions = np.rint(actions.astype(np.float64).clip(0, self.count - 1)).astype(np.int64)
-        clipped: Array = np.minimum(np.maximum(actions, 0, dtype=np.int64), self.count - 1)
+            if np.isnan(actions).any():
+                return None
+            actions = np.rint(actions.astype(np.float64).clip(0, self.count - 1))
+        clipped = np.empty(actions.shape, np.int64)
+        _clip(actions.astype(np.int64, copy=False).ravel(), 0, self.count - 1, clipped.ravel())
         return clipped
 
 
@@ -46,18 +49,22 @@ class Vector:
     def shape(self) -> tuple[int, ...]:
         return (self.size,)
 
-    def clip(self, actions: Array) -> Array:
+    def clip(self, actions: Array) -> Array | None:
+        """The nearest vectors, or None if an entry is NaN."""
         flat = (actions if actions.dtype == np.float32 else actions.astype(np.float64, copy=False)).ravel()
-        clipped = np.empty(flat.size)
-        _clip(flat, clipped)
-        return clipped.reshape(actions.shape)
+        clipped = np.empty(actions.shape)
+        return None if _clip(flat, -1.0, 1.0, clipped.ravel()) else clipped
 
 
 @kernel
-def _clip(actions: Array, clipped: Array) -> None:
+def _clip(actions: Array, low: float, high: float, clipped: Array) -> int:
+    """Return the number of NaNs."""
+    nans = 0
     for index in range(len(actions)):
         action = actions[index]
-        clipped[index] = -1.0 if action < -1 else 1.0 if action > 1 else action
+        clipped[index] = low if action < low else high if action > high else action
+        nans += action != action
+    return nans
 
 
 ActionKind = Choice | Vector
@@ -79,17 +86,18 @@ def real_array(actions: Any, shape: tuple[int, ...], agent: str) -> Array:
 def checked_actions(actions: Any, kind: ActionKind, role: str, leading: tuple[int, ...], index: int = 0) -> Array:
     """A clipped copy of a role's actions: `leading` is (B, K), or (B,) for the one agent numbered `index`."""
     array = real_array(actions, leading + kind.shape, role)
-    if array.dtype.kind == "f" and math.isnan(np.minimum.reduce(array, None)):
+    clipped = kind.clip(array)
+    if clipped is None:
         where = np.argwhere(np.isnan(array))[0]
         agent = f"{role}_{where[1] if len(leading) > 1 else index}"
         place = f" in env {where[0]}" if leading[0] > 1 else ""
         raise ActionError(f"the action of {agent}{place} holds NaN", agent, int(where[0]))
-    return kind.clip(array)
+    return clipped
 
 
-def agent_action(action: Any, kind: ActionKind, agent: str) -> Array:
-    """One agent's action, checked on its own and clipped."""
-    array = real_array(action, kind.shape, agent)
-    if np.isnan(array).any():
+def agent_action(action: Any, kind: ActionKind, agent: str, leading: tuple[int, ...] = ()) -> Array:
+    """One agent's action, or several behind `leading` axes, checked and clipped."""
+    clipped = kind.clip(real_array(action, leading + kind.shape, agent))
+    if clipped is None:
         raise ActionError(f"the action of {agent} holds NaN", agent)
-    return kind.clip(array[None]).reshape(kind.shape)
+    return clipped

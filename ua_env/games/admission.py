@@ -5,6 +5,8 @@ import numpy as np
 from ua_env._support import Array, Ints
 from ua_env.games.compiled import kernel
 
+_SHORT_QUEUE = 24
+
 
 def admit(request: Ints, capacity: Ints, score: Array, tiebreak: Array | None = None) -> Ints:
     """The station that serves each user, or -1, given requests and scores (B, K) and capacities (B, J).
@@ -28,6 +30,7 @@ def _admit(request: Ints, capacity: Ints, score: Array, tiebreak: Array, marks: 
     """Mark each user that is turned away, with -1 or with its place. Only overfull queues are sorted."""
     envs, users, stations = len(request), request.shape[1], capacity.shape[1]
     queue, ends = np.empty(users, np.int64), np.empty(stations + 2, np.int64)
+    scores, ranked = np.empty(_SHORT_QUEUE), np.empty(_SHORT_QUEUE, np.int64)
     for env in range(envs):
         # Group the users by station, after those who ask for none. Station j ends up in ends[j]:ends[j + 1].
         ends[:] = 0
@@ -43,9 +46,29 @@ def _admit(request: Ints, capacity: Ints, score: Array, tiebreak: Array, marks: 
         for station in range(stations):
             start, end = ends[station], ends[station + 1]
             if end - start > capacity[env, station]:
-                _sort(queue, start, end, score[env], tiebreak[env])
+                if end - start > _SHORT_QUEUE or not _rank(queue, start, end, score[env], scores, ranked):
+                    _sort(queue, start, end, score[env], tiebreak[env])
                 for position in range(start + capacity[env, station], end):
                     marks[env, queue[position]] = position - start if with_place else -1
+
+
+@kernel
+def _rank(queue: Ints, start: int, end: int, score: Array, scores: Array, ranked: Ints) -> bool:
+    """Sort a short queue by counting the higher scores, which needs no branches. Give up if two scores tie."""
+    length, total = end - start, 0
+    for place in range(length):
+        scores[place] = score[queue[start + place]]
+    for place in range(length):
+        higher = 0
+        for other in range(length):
+            higher += scores[other] > scores[place]
+        ranked[higher] = queue[start + place]
+        total += higher
+    if 2 * total != length * (length - 1):
+        return False
+    for place in range(length):
+        queue[start + place] = ranked[place]
+    return True
 
 
 @kernel

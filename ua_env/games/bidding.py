@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ua_env._support import Array, Floats, Ints, check_choice, check_count, check_number
-from ua_env.games.actions import Choice, Vector, real_array
+from ua_env.games.actions import Choice, Vector, agent_action
 from ua_env.games.admission import admit
 from ua_env.games.base import PROVIDER, USER, Game, Outcome, Rejections, State
 from ua_env.games.compiled import kernel
@@ -98,8 +98,7 @@ class BiddingGame(Game[BiddingState]):
     def decode_bid(self, action: ArrayLike, observation: ArrayLike) -> tuple[Ints, Floats]:
         """The station (-1 for no bid) and the amount that a user's action bids, given its observation."""
         values = self.layouts[USER].read(observation, "values")
-        actions = real_array(action, values.shape[:-1] + self.actions[USER].shape, USER)
-        return self._bids(self.actions[USER].clip(actions), values)[:2]
+        return self._bids(agent_action(action, self.actions[USER], USER, values.shape[:-1]), values)[:2]
 
     def valued(self, networks: NetworkBatch) -> NetworkBatch:
         if self.rate_bias == 1:

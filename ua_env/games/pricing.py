@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ua_env._support import Array, Floats, Ints, check_choice
-from ua_env.games.actions import Choice, Vector
+from ua_env.games.actions import Choice, Vector, agent_action
 from ua_env.games.admission import admit
 from ua_env.games.base import PROVIDER, USER, Game, Outcome, State
 from ua_env.games.compiled import kernel
@@ -78,7 +78,8 @@ class PricingGame(Game[PricingState]):
     def decode_prices(self, action: ArrayLike, observation: ArrayLike) -> Floats:
         """The (..., K, J) prices that a provider's action sets, given its observation."""
         log_rates = self.layouts[PROVIDER].read(observation, "log_rates")
-        return self._prices(self.actions[PROVIDER].clip(np.asarray(action)), log_rates)[1]
+        actions = agent_action(action, self.actions[PROVIDER], PROVIDER, log_rates.shape[:-2])
+        return self._prices(actions, log_rates)[1]
 
     def start(self, networks: NetworkBatch) -> PricingState:
         state = PricingState(networks, networks)

@@ -63,8 +63,17 @@ def _count(station: Ints, num_stations: int) -> Ints:
 
 def rate_utility(rate: ArrayLike, objective: str) -> Floats:
     """The paper's utility of a rate: the rate itself or its logarithm, and 0 where the rate is 0."""
-    rates = np.asarray(rate, dtype=np.float64)
-    return rates.copy() if objective == "sum_rate" else np.log2(rates + (rates == 0))
+    utility = np.array(rate, dtype=np.float64, order="C")
+    if objective != "sum_rate":
+        _log2_unless_zero(utility.ravel())
+    return utility
+
+
+@kernel
+def _log2_unless_zero(numbers: Floats) -> None:
+    for index in range(len(numbers)):
+        if numbers[index] != 0:
+            numbers[index] = np.log2(numbers[index])
 
 
 def slot_charge(slot: ArrayLike) -> Floats:
