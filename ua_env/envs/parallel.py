@@ -118,7 +118,7 @@ class GameEnv(SingleAdapter, ParallelEnv[str, Array, Any]):
         return observations
 
     def _infos(self) -> Infos:
-        """The scalar form of `View.infos`, without its array copies, and with two keys a user to keep steps quick."""
+        """The scalar form of `round_infos`, without its array copies, and with two keys a user to keep steps quick."""
         last, count = self._view.outcome, self._view.game.num_users
         stations, rates = (last.station[0].tolist(), last.rate[0].tolist()) if last else ([-1] * count, [0.0] * count)
         infos: dict[str, Any] = self._zero_by_agent.copy()

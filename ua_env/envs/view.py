@@ -15,6 +15,22 @@ from ua_env.radio import ScenarioLike
 Seed = int | Sequence[int] | None
 
 
+def round_infos(last: Outcome | None, role: str, shape: tuple[int, ...]) -> dict[str, Array]:
+    """Fresh arrays that describe the last finished round, or blanks of this shape before the first."""
+    if role == PROVIDER:
+        return {
+            "revenue": last.revenue.copy() if last else np.zeros(shape),
+            "served": last.loads.sum(axis=-1) if last else np.zeros(shape, np.int64),
+            "handovers": last.handover.sum(axis=-1) if last else np.zeros(shape, np.int64),
+        }
+    return {
+        "station": last.station.copy() if last else np.full(shape, -1, np.int64),
+        "rate": last.rate.copy() if last else np.zeros(shape),
+        "payment": last.payment.copy() if last else np.zeros(shape),
+        "handover": last.handover.astype(np.int64) if last else np.zeros(shape, np.int64),
+    }
+
+
 class View:
     """`opponents` maps each role that the caller does not play to its policy, or to None for the scripted one."""
 
@@ -80,20 +96,7 @@ class View:
         return outcome.rewards[role].copy()
 
     def infos(self, role: str) -> dict[str, Array]:
-        """Fresh arrays that describe the last finished round."""
-        last, shape = self._last_round, self.game.leading_shape(self.match.num_envs, role)
-        if role == PROVIDER:
-            return {
-                "revenue": last.revenue.copy() if last else np.zeros(shape),
-                "served": last.loads.sum(axis=-1) if last else np.zeros(shape, np.int64),
-                "handovers": last.handover.sum(axis=-1) if last else np.zeros(shape, np.int64),
-            }
-        return {
-            "station": last.station.copy() if last else np.full(shape, -1, np.int64),
-            "rate": last.rate.copy() if last else np.zeros(shape),
-            "payment": last.payment.copy() if last else np.zeros(shape),
-            "handover": last.handover.astype(np.int64) if last else np.zeros(shape, np.int64),
-        }
+        return round_infos(self._last_round, role, self.game.leading_shape(self.match.num_envs, role))
 
     def _let_opponents_move(self) -> Outcome | None:
         match, outcome = self.match, None

@@ -9,6 +9,7 @@ from gymnasium.spaces import Discrete
 
 from ua_env._support import Array, check_choice, check_count, import_extra
 from ua_env.envs import BatchEnv
+from ua_env.envs.view import round_infos
 from ua_env.games import ActionError
 from ua_env.games.base import PROVIDER, USER
 from ua_env.integrations._batch import check_batch_env
@@ -51,7 +52,7 @@ class TorchRLEnv(EnvBase):
         for role, group in self._groups.items():
             info = {
                 key: Unbounded((*group, 1), dtype=self._tensor(column).dtype)
-                for key, column in env._view.infos(role).items()
+                for key, column in round_infos(None, role, group).items()
             }
             observations[role] = Composite(
                 observation=_spec(env.observation_space(role), group), info=Composite(info, shape=group), shape=group
