@@ -34,7 +34,7 @@ INK, GREY, RULE, PAPER, WHITE = "#222222", "#9a9a9a", "#dddddd", "#f8f8f6", "#ff
 def _font(size: int) -> ImageFont.FreeTypeFont:
     """matplotlib's font, which unlike Pillow's own covers the alphabets that site names come in."""
     path = Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf")
-    return ImageFont.truetype(path, size, layout_engine=ImageFont.Layout.BASIC)
+    return ImageFont.truetype(str(path), size, layout_engine=ImageFont.Layout.BASIC)
 
 
 @functools.lru_cache(maxsize=512)
