@@ -84,7 +84,7 @@ def _estimate_sum(tables: list[Floats]) -> Estimate:
     by_episode = np.sum([table.mean(axis=0) for table in tables], axis=0)
     mean, episodes = float(by_episode.mean()), len(by_episode)
     pooled = [table for table in tables if len(table) > 1]
-    parts = [(table.mean(axis=1).var(ddof=1) / len(table), len(table) - 1) for table in pooled]
+    parts = [(float(table.mean(axis=1).var(ddof=1)) / len(table), len(table) - 1) for table in pooled]
     if episodes > 1:
         counted = sum(_residual_variance(table) / len(table) for table in pooled)
         parts.append((max(by_episode.var(ddof=1) - counted, 0.0) / episodes, episodes - 1))

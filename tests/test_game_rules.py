@@ -149,6 +149,41 @@ def test_encoders_round_trip():
             game.encode_bid(2, 1, observation)
 
 
+@pytest.mark.parametrize(
+    ("name", "role", "decoder"), [("pricing", "provider", "decode_prices"), ("bidding", "user", "decode_bid")]
+)
+def test_decoders_refuse_what_a_step_refuses(name, role, decoder):
+    match = started(name)
+    decode, observation = getattr(match.game, decoder), match.observe(role)
+    action = np.zeros(observation.shape[:-1] + match.game.actions[role].shape)
+    with pytest.raises(ValueError, match=f"{role} holds NaN"):
+        decode(action + np.nan, observation)
+    with pytest.raises(ValueError, match=f"{role} must have shape"):
+        decode(action[..., 1:], observation)
+
+
+@pytest.mark.parametrize("name", ["pricing", "bidding", "association"])
+def test_the_memory_layout_of_actions_changes_nothing(name):
+    rng, plain = np.random.default_rng(0), Match(make_game(name, "tiny"), 3)
+    plain.reset(0)
+    other = copy.deepcopy(plain)
+    while not plain.done:
+        actions = np.asarray(wild_actions(rng, plain.game, plain.turn, 3))
+        awkward = np.asfortranarray(actions, actions.dtype.newbyteorder())
+        awkward.flags.writeable = False
+        plain.step(actions)
+        other.step(awkward)
+        np.testing.assert_array_equal(other.game.observe_all(other.state), plain.game.observe_all(plain.state))
+
+
+def test_a_longer_episode_rescales_the_observed_round():
+    match = started("association", max_rounds=2)
+    match.step([[1, 2, 0]])
+    assert match.observe("user")[0, 0, match.game.layouts["user"].slices["round"]] == 0.5
+    match.game.set_max_rounds(4)
+    assert match.observe("user")[0, 0, match.game.layouts["user"].slices["round"]] == 0.25
+
+
 def test_a_handover_is_counted_across_a_gap_and_charged():
     match = started("association", objective="sum_rate", handover_cost=1.5)
     outcomes = [match.step([[choice, 0, 0]]) for choice in (1, 1, 2, 0, 1)]
