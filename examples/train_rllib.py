@@ -2,6 +2,7 @@
 
 Needs the `rllib` extra. It prints the revenue in a round, on networks that training never saw.
 Ray looks up outside addresses as it starts. To keep it offline, run this under scripts/loopback-only.
+A run repeats only if PYTHONHASHSEED is set, as well as --seed.
 """
 
 import argparse

@@ -28,7 +28,8 @@ def run_example(script, needs, *arguments):
         pytest.param("train_rllib.py", "ray", 3, marks=pytest.mark.ray),
     ],
 )
-def test_a_short_run_beats_random(script, needs, iterations):
+def test_a_short_run_beats_random(script, needs, iterations, monkeypatch):
+    monkeypatch.setenv("PYTHONHASHSEED", "0")  # Without it, a seeded RLlib run does not repeat.
     output = run_example(script, needs, f"--iterations={iterations}", "--test-episodes=20")
     scores = {name: float(score) for name, score in re.findall(r"^(\w+): (\S+) \+-", output, re.MULTILINE)}
     assert scores["trained"] > scores["random"]
