@@ -65,8 +65,7 @@ def best_feigned_weight(
     networks = game.source.draw([np.random.default_rng(check_count("seed", seed, minimum=0))])
     if user_index is None:
         user_index = int(networks.values[0].max(axis=-1).argmax())
-    if check_count("user_index", user_index, minimum=0) >= game.num_users:
-        raise ValueError(f"user_index must be below the number of users, {game.num_users}, got {user_index}")
+    user_index = game.checked_user_index(user_index)
     own = networks.weights[0, user_index]
     candidates = np.unique(game.weight_levels if weights is None else feigned_weights(weights))
     tried = np.append(own, candidates[candidates < own][::-1])

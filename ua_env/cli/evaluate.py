@@ -13,6 +13,7 @@ import typer
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
+from ua_env._support import check_output_path
 from ua_env.baselines import evaluation
 from ua_env.baselines.checkpoint import discard_checkpoint
 from ua_env.cli.game_options import GameOptions, parse_game_options
@@ -90,10 +91,7 @@ def evaluate(
 def _check_outputs(paths: list[Path]) -> None:
     """Find a bad path before the run, not after it."""
     for path in paths:
-        if not path.parent.is_dir():
-            raise ValueError(f"cannot write {path}: the folder {path.parent} does not exist")
-        if path.is_dir():
-            raise ValueError(f"cannot write {path}: it is a folder")
+        check_output_path(path)
         if sum(path.resolve() == other.resolve() for other in paths) > 1:
             raise ValueError(f"{path} is given for two outputs")
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pettingzoo.utils.wrappers import BaseParallelWrapper
 
-from ua_env._support import atomic_path, import_extra
+from ua_env._support import atomic_path, check_output_path, import_extra
 from ua_env.envs.parallel import GameEnv
 
 EARLY_FRAMES, LATE_FRAMES = 60, 20  # a long episode keeps every early round, where play changes, and few later ones
@@ -17,10 +17,7 @@ def check_picture_path(path: Path) -> None:
     """Refuse before the episode is played."""
     if path.suffix.lower() not in (".gif", ".png"):
         raise ValueError(f"--render takes a file name that ends in .gif or .png, got {str(path)!r}")
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"cannot write {path}: the folder {path.parent} does not exist")
-    if path.is_dir():
-        raise IsADirectoryError(f"cannot write {path}: it is a folder")
+    check_output_path(path)
 
 
 class Recording(BaseParallelWrapper[str, Any, Any]):

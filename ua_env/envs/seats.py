@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ua_env._support import Array, check_count
+from ua_env._support import Array
 from ua_env.agents import Policy
 from ua_env.agents.policy import act
 from ua_env.envs.view import View
@@ -73,9 +73,7 @@ class UserSeat(Seat):
         opponents = {} if name == "association" else {PROVIDER: options.pop(PROVIDER, None)}
         self.view = View(name, scenario, num_envs, opponents, options)
         game = self.view.game
-        self._index = check_count("user_index", user_index, minimum=0)
-        if self._index >= game.num_users:
-            raise ValueError(f"user_index must be below the number of users, {game.num_users}, got {user_index}")
+        self._index = game.checked_user_index(user_index)
         self._others = self.view.policy_for(USER, user)
         self.layout, self.action = game.layouts[USER], game.actions[USER]
 

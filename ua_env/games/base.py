@@ -138,6 +138,12 @@ class Game(ABC, Generic[StateT]):
     def leading_shape(self, num_envs: int, role: str) -> tuple[int, ...]:
         return (num_envs, self.num_users) if role == USER else (num_envs,)
 
+    def checked_user_index(self, user_index: int) -> int:
+        index = check_count("user_index", user_index, minimum=0)
+        if index >= self.num_users:
+            raise ValueError(f"user_index must be below the number of users, {self.num_users}, got {user_index}")
+        return index
+
     def observe(self, state: StateT, role: str) -> Array:
         """A fresh (B, D) observation for the provider, or (B, K, D) for the users."""
         leading = self.leading_shape(len(state.station), role)

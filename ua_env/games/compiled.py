@@ -11,7 +11,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def kernel(function: Function, signature: Any = None) -> Function:
     """Compile on first use, or at once for a given signature. Indices are not checked.
 
-    A kernel calls only kernels of its own file, since Numba's cache misses a change to any other. Those on a step's
+    A kernel calls only kernels of its own file, since Numba's cache misses a change to any other. Most on a step's
     path fill arrays that the caller made, which costs half as much as returning them.
     """
     try:
