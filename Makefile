@@ -1,12 +1,19 @@
 PYTHON ?= python3
+TORCH ?= torch==2.13.0
+BENCH_ARGS ?=
 VENV := .venv
 BIN := $(VENV)/bin
+# RLlib pins gymnasium 1.2.2 and BenchMARL an older TorchRL, so those two share an environment, and the trainers' tests
+# cover both ends of the supported versions. The benchmarks' peers bring pins of their own.
+NEWEST := .venv-trainers
+PINNED := .venv-ray
+PEERS := .venv-bench
 
-PYTEST := pytest -q -n auto --maxprocesses 4 --ignore tests/trainers
+PYTEST := pytest -q -n auto --maxprocesses 4 --ignore tests/integrations
 OLDEST_PINS := import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
 	print("\n".join(project["dependencies"] + project["optional-dependencies"]["plot"]).replace(">=", "=="))
 
-.PHONY: run test test-oldest check wheel
+.PHONY: run test test-oldest test-trainers check wheel bench
 
 run: $(VENV)/core-installed
 	$(BIN)/ua-env run
@@ -29,6 +36,22 @@ check: $(VENV)/dev-installed
 wheel: $(VENV)/dev-installed
 	$(BIN)/python scripts/check_install.py
 
+test-trainers: export OMP_NUM_THREADS = 1
+# The installs skip byte-compiling, so let Python cache the modules that are really used.
+test-trainers: export PYTHONDONTWRITEBYTECODE =
+test-trainers: $(NEWEST)/.installed $(PINNED)/.installed
+	$(NEWEST)/bin/pytest tests/released tests/integrations -m "not ray" -rs
+	$(PINNED)/bin/pytest tests/envs tests/released tests/integrations -m "not ray" -rs
+	@if scripts/loopback-only true; then \
+		scripts/loopback-only $(PINNED)/bin/pytest tests/integrations -m ray -rs; \
+	else \
+		$(PINNED)/bin/pytest tests/integrations -m ray -rs; \
+	fi
+
+bench: $(VENV)/dev-installed $(NEWEST)/.installed $(PEERS)/.installed
+	$(BIN)/python benchmarks/speed.py --peers-python $(PEERS)/bin/python --torchrl-python $(NEWEST)/bin/python $(BENCH_ARGS)
+	$(BIN)/python benchmarks/oracles.py
+
 $(VENV)/core-installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install -q -e .
@@ -39,4 +62,19 @@ $(VENV)/dev-installed: pyproject.toml
 	$(BIN)/pip install -q -e ".[dev]"
 	touch $@ $(VENV)/core-installed
 
-include trainers.mk bench.mk
+$(NEWEST)/.installed: pyproject.toml Makefile
+	$(PYTHON) -m venv $(NEWEST)
+	$(NEWEST)/bin/pip install -q --no-compile $(TORCH) stable-baselines3 sb3-contrib supersuit torchrl pytest mypy scipy-stubs -e ".[plot]"
+	touch $@
+
+# BenchMARL asks for torchvision and never imports it, so its real needs are listed instead.
+$(PINNED)/.installed: pyproject.toml Makefile
+	$(PYTHON) -m venv $(PINNED)
+	$(PINNED)/bin/pip install -q --no-compile $(TORCH) gymnasium==1.2.2 "ray[rllib]" "torchrl<0.12" hydra-core tqdm pytest -e ".[plot]"
+	$(PINNED)/bin/pip install -q --no-compile --no-deps "benchmarl>=1.5.2,<1.6"
+	touch $@
+
+$(PEERS)/.installed: Makefile
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/pip install -q --no-compile mobile-env jaxmarl ortools
+	touch $@

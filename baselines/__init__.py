@@ -1,20 +1,26 @@
 """Exact and greedy oracles, and the evaluation of policies against them."""
 
-from ua_env.baselines.comparison import compare
-from ua_env.baselines.dual import dual_decomposition
-from ua_env.baselines.evaluation import evaluate
-from ua_env.baselines.experiment import Reproduction
-from ua_env.baselines.exploitability import DeviationGains, deviation_gains
-from ua_env.baselines.fairness import alpha_fair, log_rate_bound, max_min
-from ua_env.baselines.feigning import FeigningSearch, best_feigned_weight
-from ua_env.baselines.greedy import greedy_pairs, greedy_stations, strongest_signal
-from ua_env.baselines.loading import load_policy
-from ua_env.baselines.oracles import Solution, optimal
-from ua_env.baselines.regret_wrapper import with_regret
-from ua_env.baselines.report import Report
-from ua_env.baselines.reproduction import reproduce
-from ua_env.baselines.statistics import Comparison, Estimate, interquartile_mean, mean_interval, paired_comparison
-from ua_env.baselines.trial import PolicyError
+from ua_env.baselines.evaluation.comparison import compare
+from ua_env.baselines.evaluation.evaluate import evaluate
+from ua_env.baselines.evaluation.exploitability import DeviationGains, deviation_gains
+from ua_env.baselines.evaluation.feigning import FeigningSearch, best_feigned_weight
+from ua_env.baselines.evaluation.loading import load_policy
+from ua_env.baselines.evaluation.regret_wrapper import with_regret
+from ua_env.baselines.evaluation.report import Report
+from ua_env.baselines.evaluation.statistics import (
+    Comparison,
+    Estimate,
+    interquartile_mean,
+    mean_interval,
+    paired_comparison,
+)
+from ua_env.baselines.evaluation.trial import PolicyError
+from ua_env.baselines.oracles.dual import dual_decomposition
+from ua_env.baselines.oracles.exact import Solution, optimal
+from ua_env.baselines.oracles.fairness import alpha_fair, log_rate_bound, max_min
+from ua_env.baselines.oracles.greedy import greedy_pairs, greedy_stations, strongest_signal
+from ua_env.baselines.paper.experiment import Reproduction
+from ua_env.baselines.paper.reproduction import reproduce
 from ua_env.radio.precoding import precoded_rates
 
 __all__ = [

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
-from ua_env.baselines import comparison
-from ua_env.baselines.report import Report
-from ua_env.baselines.statistics import interquartile_mean, mean_interval
+from ua_env.baselines.evaluation import comparison
+from ua_env.baselines.evaluation.report import Report
+from ua_env.baselines.evaluation.statistics import interquartile_mean, mean_interval
 from ua_env.cli.report_tables import Groups, curve_table, heading, paired_table, plot_curves, show
 
 _JSON_VERSION = 1

@@ -14,8 +14,8 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from ua_env._support import check_output_path
-from ua_env.baselines import evaluation
-from ua_env.baselines.checkpoint import discard_checkpoint
+from ua_env.baselines.evaluation import evaluate as evaluation
+from ua_env.baselines.evaluation.checkpoint import discard_checkpoint
 from ua_env.cli.game_options import GameOptions, parse_game_options
 from ua_env.cli.report_tables import evaluation_table, heading, policy_line, show
 from ua_env.cli.scenario_options import with_scenario_options

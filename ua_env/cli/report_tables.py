@@ -11,10 +11,10 @@ from rich.table import Table
 from rich.text import Text
 
 from ua_env._support import Array, atomic_path, import_extra
-from ua_env.baselines.comparison import compare, is_cost, scores
-from ua_env.baselines.regret import regret_of, regret_share
-from ua_env.baselines.report import Report
-from ua_env.baselines.statistics import Estimate, interquartile_mean, mean_interval
+from ua_env.baselines.evaluation.comparison import compare, is_cost, scores
+from ua_env.baselines.evaluation.report import Report
+from ua_env.baselines.evaluation.statistics import Estimate, interquartile_mean, mean_interval
+from ua_env.baselines.oracles.regret import regret_of, regret_share
 
 Groups = Mapping[str, Sequence[Report]]  # by label, a report for each training seed
 

@@ -9,11 +9,11 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from ua_env._support import check_choice, check_count, import_extra
-from ua_env.baselines import reproduction
-from ua_env.baselines.experiment import ROUND, Reproduction
-from ua_env.baselines.experiment_figures import write_png
-from ua_env.baselines.experiment_tables import markdown, write_csv, write_markdown
-from ua_env.baselines.reproduction import DEFAULT_RUNS, EXPERIMENTS, MIN_RUNS
+from ua_env.baselines.paper import reproduction
+from ua_env.baselines.paper.experiment import ROUND, Reproduction
+from ua_env.baselines.paper.figures import write_png
+from ua_env.baselines.paper.reproduction import DEFAULT_RUNS, EXPERIMENTS, MIN_RUNS
+from ua_env.baselines.paper.tables import markdown, write_csv, write_markdown
 
 
 def reproduce(

@@ -13,15 +13,15 @@ from rich.table import Column, Table
 from ua_env._support import check_choice, check_count
 from ua_env.agents import Episode, Policy, run_episode, scripted
 from ua_env.baselines import greedy_pairs, greedy_stations, strongest_signal
-from ua_env.baselines.regret import Oracle, optimum_by_round, regret_of, regret_share
+from ua_env.baselines.oracles.regret import Oracle, optimum_by_round, regret_of, regret_share
 from ua_env.cli.game_options import GameOptions, parse_game_options
 from ua_env.cli.recording import Recording, check_picture_path
 from ua_env.cli.scenario_options import with_scenario_options
 from ua_env.envs.factory import Factory
-from ua_env.envs.scene import VALUE_NAMES
 from ua_env.games import Game
 from ua_env.games.catalog import GAMES
 from ua_env.radio import ScenarioLike
+from ua_env.render.scene import VALUE_NAMES
 
 DEFAULT_GAMES = ("pricing", "bidding")
 FORMAT = {"format": "ua-env run", "version": 1}

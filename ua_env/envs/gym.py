@@ -10,9 +10,10 @@ from gymnasium.vector.utils import batch_space
 from ua_env._support import Array, check_choice
 from ua_env.envs import spaces
 from ua_env.envs.seats import SEATS, Seat
-from ua_env.envs.single import RENDER_FPS, RENDER_MODES, SingleAdapter
+from ua_env.envs.single import SingleAdapter
 from ua_env.envs.view import Adapter, Seed
 from ua_env.games.actions import agent_action
+from ua_env.render.renderer import RENDER_FPS, RENDER_MODES
 
 
 class SeatEnv(SingleAdapter, gymnasium.Env[Array, Any]):

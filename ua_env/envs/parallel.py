@@ -10,11 +10,12 @@ from pettingzoo import ParallelEnv
 
 from ua_env._support import Array
 from ua_env.envs import spaces
-from ua_env.envs.single import RENDER_FPS, RENDER_MODES, SingleAdapter
+from ua_env.envs.single import SingleAdapter
 from ua_env.envs.view import View
 from ua_env.games import ActionError
 from ua_env.games.actions import agent_action
 from ua_env.games.base import PROVIDER, USER
+from ua_env.render.renderer import RENDER_FPS, RENDER_MODES
 
 Infos = dict[str, dict[str, Any]]
 

@@ -6,9 +6,7 @@ from ua_env._support import Array, check_choice
 from ua_env.envs.view import Adapter, Seed, View
 from ua_env.games import Outcome
 from ua_env.radio import Network
-
-RENDER_MODES = ["human", "rgb_array", "ansi"]
-RENDER_FPS = 4
+from ua_env.render.renderer import RENDER_MODES, Renderer
 
 
 class SingleAdapter(Adapter):
@@ -20,11 +18,7 @@ class SingleAdapter(Adapter):
         check_choice("render_mode", render_mode, [None, *RENDER_MODES])
         self._view = view
         self.render_mode = render_mode
-        self._renderer = None
-        if render_mode is not None:
-            from ua_env.envs.rendering import Renderer
-
-            self._renderer = Renderer(view.game, render_mode)
+        self._renderer = None if render_mode is None else Renderer(view.game, render_mode)
 
     @property
     def network(self) -> Network:

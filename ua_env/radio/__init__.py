@@ -1,8 +1,8 @@
 """What the world is: scenarios, channels and the networks drawn from them."""
 
+from ua_env.files.limits import check_size
 from ua_env.radio.batch import NetworkBatch
 from ua_env.radio.channel import CustomChannel, PaperChannel
-from ua_env.radio.limits import check_size
 from ua_env.radio.network import Network
 from ua_env.radio.resolve import ScenarioLike, as_source
 from ua_env.radio.scenario import Scenario

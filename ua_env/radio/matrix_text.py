@@ -8,9 +8,9 @@ from typing import Literal, get_args
 import numpy as np
 
 from ua_env._support import Floats, check_choice
-from ua_env.radio.files import FilePath, TextFile
-from ua_env.radio.limits import check_size
-from ua_env.radio.table import DELIMITERS, NumberReader, Row, filled_width, header_key, is_number, read_rows
+from ua_env.files.limits import check_size
+from ua_env.files.table import DELIMITERS, NumberReader, Row, filled_width, header_key, is_number, read_rows
+from ua_env.files.text import FilePath, TextFile
 
 Labels = Literal["none", "rows", "columns", "both"]
 

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ua_env._support import Bools, Floats, Ints
+from ua_env.files.limits import check_size
+from ua_env.files.text import FilePath
 from ua_env.radio.checks import as_numbers, count_array, finite_array, flag_array, refuse_where, sorted_levels
-from ua_env.radio.files import FilePath
-from ua_env.radio.limits import check_size
 from ua_env.radio.matrix_text import Labels
 
 ARRAY_FIELDS = (

@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ua_env._support import Array, Floats, check_choice, check_number
-from ua_env.radio.array_files import ARRAY_SUFFIXES, read_arrays, write_arrays
+from ua_env.files.arrays import ARRAY_SUFFIXES, read_arrays, write_arrays
+from ua_env.files.limits import check_size
+from ua_env.files.table import header_key
+from ua_env.files.text import FilePath, check_version, naming
 from ua_env.radio.channel import from_db
 from ua_env.radio.checks import as_numbers, finite_array
-from ua_env.radio.files import FilePath, check_version, naming
-from ua_env.radio.limits import check_size
 from ua_env.radio.matrix_text import Labels, read_matrix
 from ua_env.radio.network import FIELDS, Network
-from ua_env.radio.table import header_key
 from ua_env.radio.urban import UrbanChannel
 
 FORMAT_VERSION = 1

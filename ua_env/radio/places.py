@@ -8,10 +8,10 @@ from itertools import chain, islice
 import numpy as np
 
 from ua_env._support import Floats
+from ua_env.files.table import DELIMITERS, NumberReader, Row, filled_width, header_key, is_number, read_rows
+from ua_env.files.text import FilePath, TextFile
 from ua_env.radio.checks import finite_array
-from ua_env.radio.files import FilePath, TextFile
 from ua_env.radio.geography import earth_centred
-from ua_env.radio.table import DELIMITERS, NumberReader, Row, filled_width, header_key, is_number, read_rows
 
 MAX_SPREAD = 100_000.0
 _ROWS_ABOVE_HEADER = 50

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ua_env._support import Floats, Ints
+from ua_env.files.limits import MAX_ANTENNAS, check_size
 from ua_env.radio.batch import NetworkBatch
 from ua_env.radio.channel import CustomChannel, from_db
-from ua_env.radio.limits import MAX_ANTENNAS, check_size
 from ua_env.radio.mobility import random_points, walk
 from ua_env.radio.randomness import Generators, uniforms
 from ua_env.radio.rates import Stations, draw_fading, link_rates, rate_bound

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ua_env._support import check_choice, check_count
+from ua_env.files.limits import MAX_ANTENNAS, check_size
+from ua_env.files.text import FilePath, naming
 from ua_env.radio.channel import Channel, PaperChannel, set_number
 from ua_env.radio.checks import finite_array, point_tuple, sorted_levels
-from ua_env.radio.files import FilePath, naming
-from ua_env.radio.limits import MAX_ANTENNAS, check_size
 from ua_env.radio.network import Network
 from ua_env.radio.rates import PICO_GAINS, PicoGain
 from ua_env.radio.sampler import MAX_POWER_DBM, Sampler

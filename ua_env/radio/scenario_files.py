@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ua_env._support import atomic_path, check_choice
+from ua_env.files.text import FilePath, TextFile, check_version, naming
 from ua_env.radio.channel import Channel, PaperChannel
-from ua_env.radio.files import FilePath, TextFile, check_version, naming
 from ua_env.radio.scenario import PRESETS, Scenario
 from ua_env.radio.sites import Sites
 from ua_env.radio.urban import UrbanChannel

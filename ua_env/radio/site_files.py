@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ua_env._support import Floats
-from ua_env.radio.files import FilePath, naming
+from ua_env.files.table import Row, header_key
+from ua_env.files.text import FilePath, naming
 from ua_env.radio.geography import project
 from ua_env.radio.places import Places
 from ua_env.radio.sites import Sites
-from ua_env.radio.table import Row, header_key
 
 _POWER = "(tx|transmit|transmission)?(power|pwr)(tx)?|ptx"
 _ANTENNAS = "(n|num|numberof|noof)?(tx)?antennas|(n|num)antenna|antennacount"

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ua_env._support import Floats
+from ua_env.files.limits import check_size
 from ua_env.radio.batch import NetworkBatch
-from ua_env.radio.limits import check_size
 from ua_env.radio.network import Network
 from ua_env.radio.randomness import Generators
 

@@ -1,0 +1,1 @@
+"""Policies measured against the optimum: reports, statistics and exploitability."""

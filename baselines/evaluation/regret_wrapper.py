@@ -1,0 +1,163 @@
+"""Put the optimum and the regret into an env's infos, for logging during training."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.vector import VectorEnv, VectorWrapper
+from pettingzoo import ParallelEnv
+from pettingzoo.utils.wrappers import BaseParallelWrapper
+
+from ua_env._support import Floats
+from ua_env.agents.policy import game_of
+from ua_env.baselines.oracles.regret import RoundSolver, regret_of, regret_share
+from ua_env.envs.aec import AECGameEnv
+from ua_env.envs.batch import BatchEnv, ByRole, Infos
+from ua_env.envs.view import Seed
+from ua_env.games import Outcome
+
+
+def with_regret(env: Any) -> Any:
+    """Wrap any env of this package, before its `reset`.
+
+    Every info gains `optimum`, `regret` and `regret_share` of the last finished round, and `total_regret` of the
+    episode so far. All are 0 until the first round ends.
+    """
+    game_of(env)
+    if isinstance(env, AECGameEnv):
+        return AECGameEnv(with_regret(env.env))
+    wrappers: dict[type, Any] = {ParallelEnv: _Parallel, BatchEnv: _Batch, gymnasium.Env: _Single, VectorEnv: _Vector}
+    for kind, wrapper in wrappers.items():
+        if isinstance(env, kind):
+            return wrapper(env)
+    raise TypeError(f"with_regret cannot wrap a {type(env).__name__}: apply it before other wrappers")
+
+
+class _Meter:
+    """The figures of the last finished round in each of an env's B games."""
+
+    def __init__(self, env: Any) -> None:
+        self._env = env.unwrapped
+        self._solve = RoundSolver(game_of(env).objective)
+        self._outcome: Outcome | None = None
+        self.restart()
+
+    def restart(self) -> dict[str, Floats]:
+        zeros = np.zeros(self._env.match.num_envs)
+        self._outcome = self._env.outcome
+        self._figures = dict.fromkeys(("optimum", "regret", "regret_share", "total_regret"), zeros)
+        return self._figures
+
+    def read(self) -> dict[str, Floats]:
+        outcome = self._env.outcome
+        if outcome is None:
+            return self.restart()
+        if outcome is not self._outcome:
+            self._outcome, optimum = outcome, self._solve(outcome.valued)
+            regret = regret_of(outcome.value, optimum)
+            self._figures = {
+                "optimum": optimum,
+                "regret": regret,
+                "regret_share": regret_share(outcome.value, optimum),
+                "total_regret": self._figures["total_regret"] + regret,
+            }
+        return self._figures
+
+
+def _scalars(figures: dict[str, Floats]) -> dict[str, float]:
+    return {key: column.item() for key, column in figures.items()}
+
+
+class _Parallel(BaseParallelWrapper[str, Any, Any]):
+    def __init__(self, env: Any) -> None:
+        super().__init__(env)
+        self._meter = _Meter(env)
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "env":  # not set yet while a copy is being made
+            raise AttributeError(name)
+        return getattr(self.env, name)
+
+    @property
+    def max_cycles(self) -> Any:
+        return self.unwrapped.max_cycles  # type: ignore[attr-defined]
+
+    @max_cycles.setter
+    def max_cycles(self, steps: int) -> None:
+        self.unwrapped.max_cycles = steps  # type: ignore[attr-defined]
+
+    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        observations, infos = self.env.reset(seed=seed, options=options)
+        return observations, self._add(infos, self._meter.restart())
+
+    def step(self, actions: dict[str, Any]) -> Any:
+        *rest, infos = self.env.step(actions)
+        return *rest, self._add(infos, self._meter.read())
+
+    def _add(self, infos: dict[str, Any], figures: dict[str, Floats]) -> dict[str, Any]:
+        scalars = _scalars(figures)
+        return {agent: info | scalars for agent, info in infos.items()}
+
+
+class _Batch(BatchEnv):
+    """A BatchEnv over the same games, so that whatever takes a BatchEnv takes this."""
+
+    def __init__(self, env: BatchEnv) -> None:
+        vars(self).update(vars(env))
+        self._meter = _Meter(self)
+
+    def reset(self, seed: Seed = None, options: dict[str, Any] | None = None) -> tuple[ByRole, Infos]:
+        observations, infos = super().reset(seed, options)
+        return observations, self._add(infos, self._meter.restart())
+
+    def step(self, actions: Mapping[str, Any]) -> Any:
+        observations, rewards, terminations, truncations, infos = super().step(actions)
+        infos = self._add(infos, self._meter.read())
+        if "final_obs" in infos[self.roles[0]]:
+            self._meter.restart()
+        return observations, rewards, terminations, truncations, infos
+
+    def _add(self, infos: Infos, figures: dict[str, Floats]) -> Infos:
+        for role, info in infos.items():
+            shape = self.game.leading_shape(self.num_envs, role)
+            info.update({key: np.broadcast_to(column, shape[::-1]).T.copy() for key, column in figures.items()})
+        return infos
+
+
+class _Single(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
+    def __init__(self, env: Any) -> None:
+        gymnasium.utils.RecordConstructorArgs.__init__(self)
+        gymnasium.Wrapper.__init__(self, env)
+        self._meter = _Meter(env)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return observation, info | _scalars(self._meter.restart())
+
+    def step(self, action: Any) -> Any:
+        *rest, info = self.env.step(action)
+        return *rest, info | _scalars(self._meter.read())
+
+
+class _Vector(VectorWrapper):
+    def __init__(self, env: Any) -> None:
+        super().__init__(env)
+        self._meter = _Meter(env)
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
+        observations, infos = self.env.reset(seed=seed, options=options)
+        return observations, self._add(infos, self._meter.restart())
+
+    def step(self, actions: Any) -> Any:
+        *rest, infos = self.env.step(actions)
+        figures = self._meter.read()
+        if "final_info" in infos:
+            self._add(infos["final_info"], figures)
+            figures = self._meter.restart()
+        return *rest, self._add(infos, figures)
+
+    def _add(self, infos: dict[str, Any], figures: dict[str, Floats]) -> dict[str, Any]:
+        for key, column in figures.items():
+            infos[key], infos[f"_{key}"] = column.copy(), np.ones(len(column), np.bool_)
+        return infos

@@ -1,0 +1,1 @@
+"""The best association of a network: exact, greedy, dual and fair."""

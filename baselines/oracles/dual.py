@@ -1,0 +1,68 @@
+"""Algorithm 3, corrected: dual decomposition of the joint problem."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ua_env._support import Bools, Floats, Ints, check_count, check_number
+from ua_env.baselines.oracles.exact import Solution, solution
+from ua_env.games.admission import admit
+from ua_env.games.objectives import link_values, slot_charges, total_value
+from ua_env.games.utility import loads, only, pick
+from ua_env.radio import Network
+
+LN2 = float(np.log(2))
+
+
+@dataclass(frozen=True, eq=False)
+class DualTrace:
+    """Row t is step t + 1."""
+
+    value: Floats  # of the step's association, after any overloaded station has dropped its lowest rates
+    bound: Floats  # the dual function
+    feasible: Bools  # whether the users' own choices overloaded no station
+    loads: Ints  # (steps, J), before any drop
+    prices: Floats  # (steps, J), the multipliers, in natural-log units
+
+
+@dataclass(frozen=True, eq=False)
+class DualSolution(Solution):
+    """The best association met, and the lowest upper bound on the optimum."""
+
+    bound: float
+    trace: DualTrace
+
+
+def dual_decomposition(
+    network: Network, *, steps: int = 2000, step_size: float = 0.5, step_offset: float = 10.0
+) -> DualSolution:
+    """Users pick the best ln c - price, and step t moves prices by step_size / (t + step_offset) of excess demand.
+
+    Values and bounds are in bits, like `optimal(network, "joint")`, which is exact and quicker.
+    """
+    check_count("steps", steps)
+    check_number("step_size", step_size, above=0)
+    check_number("step_offset", step_offset, above=0)
+    values, charges = link_values(network, "joint"), slot_charges(network, "joint")
+    capacity, shape = network.capacity, (steps, network.num_stations)
+    nats = np.where(capacity > 0, values * LN2, -np.inf)
+    trace = DualTrace(
+        np.empty(steps), np.empty(steps), np.empty(steps, np.bool_), np.empty(shape, np.int64), np.empty(shape)
+    )
+    price, best, best_value = np.zeros(network.num_stations), np.full(network.num_users, -1, np.int64), 0.0
+    for step in range(steps):
+        surplus = nats - price
+        gain = surplus.max(axis=1)
+        request = only(surplus.argmax(axis=1), gain >= 0)
+        demand = loads(request, network.num_stations)
+        log_supply = np.minimum(price - 1, np.log(np.maximum(capacity, 1)))
+        supply = np.exp(log_supply) * (capacity > 0)
+        station = admit(request[None], capacity[None], pick(network.rates, request)[None])[0]
+        trace.value[step] = total_value(values, station, charges)
+        trace.bound[step] = (np.maximum(gain, 0).sum() + supply @ (price - log_supply)) / LN2
+        trace.feasible[step], trace.loads[step], trace.prices[step] = (demand <= capacity).all(), demand, price
+        if trace.value[step] > best_value:
+            best, best_value = station, trace.value[step]
+        price = price + step_size / (step + 1 + step_offset) * (demand - supply)
+    found = solution(values, best, charges)
+    return DualSolution(found.station, found.value, found.shares, float(trace.bound.min()), trace)

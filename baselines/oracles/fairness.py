@@ -1,0 +1,53 @@
+"""The rest of the paper's utility family: alpha-fairness, its max-min limit, and Lemma 4's bound."""
+
+from bisect import bisect_left
+
+import numpy as np
+
+from ua_env._support import check_number
+from ua_env.assignment import assign, check_all_can_be_served, most_served
+from ua_env.baselines.oracles.exact import Solution, optimal, solution
+from ua_env.games.objectives import link_values
+from ua_env.games.utility import pick
+from ua_env.radio import Network
+
+
+def alpha_fair(network: Network, alpha: float, *, serve_all: bool = False) -> Solution:
+    """The best association for the utility c^(1-alpha) / (1-alpha), which is log2 c at alpha = 1."""
+    alpha = check_number("alpha", alpha, at_least=0)
+    if alpha == 1:
+        return optimal(network, "log_rate", serve_all=serve_all)
+    if alpha > 1 and not serve_all:
+        raise ValueError(
+            f"with alpha={alpha:g} every utility is negative, so serving nobody is best: set serve_all=True"
+        )
+    rates = link_values(network, "sum_rate")
+    linked = rates > 0
+    # Powers are taken relative to the max-min rate, so that the terms that decide neither overflow nor vanish.
+    unit = max_min(network).value if alpha > 1 else 1.0
+    with np.errstate(over="ignore"):
+        relative = np.where(linked, (np.where(linked, rates, 1) / unit) ** (1 - alpha) / (1 - alpha), -np.inf)
+        scale = float(np.float64(unit) ** (1 - alpha))
+    if alpha > 1:  # a link worse than the whole max-min association is in no optimum
+        relative[relative < 2 * network.num_users / (1 - alpha)] = -np.inf
+    best = solution(relative, assign(relative, network.capacity, serve_all=serve_all))
+    if not np.finfo(np.float64).tiny < scale < np.inf or not np.isfinite(best.value * scale):
+        raise ValueError(f"the utility at alpha={alpha:g} is out of floating-point range; use max_min for the limit")
+    return Solution(best.station, best.value * scale, best.shares)
+
+
+def max_min(network: Network) -> Solution:
+    """Serve every user so that the lowest rate, the solution's value, is highest; then so that the sum rate is."""
+    rates = link_values(network, "sum_rate")
+    check_all_can_be_served(rates > 0, network.capacity)
+    floors = np.unique(rates[(rates > 0) & (rates <= rates.max(axis=1).min())])
+    reachable = bisect_left(
+        range(len(floors)), True, key=lambda i: most_served(rates >= floors[i], network.capacity) < network.num_users
+    )
+    station = assign(np.where(rates >= floors[reachable - 1], rates, -np.inf), network.capacity, serve_all=True)
+    return Solution(station, float(pick(rates, station).min()), np.ones(network.num_users))
+
+
+def log_rate_bound(network: Network) -> float:
+    """Lemma 4's upper bound on the "log_rate" optimum: every user gets its best link, or stays out for 0."""
+    return float(link_values(network, "log_rate").max(axis=1, initial=0).sum())

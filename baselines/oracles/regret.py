@@ -1,0 +1,51 @@
+"""The optimum of each round, and regret against it."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ua_env._support import Floats
+from ua_env.baselines.oracles.exact import optimal
+from ua_env.radio import Network, NetworkBatch
+
+ROUNDING = 1e-12  # two sums of the same terms, in another order, agree to this share
+
+Oracle = Callable[[Network, str], Any]
+
+
+class RoundSolver:
+    """An oracle's value on each round's networks. Networks that have not changed are not solved again."""
+
+    def __init__(self, objective: str, oracle: Oracle = optimal) -> None:
+        self._objective = objective
+        self._oracle = oracle
+        self._networks: Network | NetworkBatch | None = None
+        self._values: Floats = np.empty(0)
+
+    def __call__(self, networks: Network | NetworkBatch) -> Floats:
+        """One value for each network: (B,), or (1,) for a lone network."""
+        if networks is not self._networks:
+            each = [networks] if isinstance(networks, Network) else map(networks.network, range(len(networks.rates)))
+            self._values = np.array([self._oracle(network, self._objective).value for network in each], np.float64)
+            self._networks = networks
+        return self._values
+
+
+def optimum_by_round(networks: Sequence[Network], objective: str, *, oracle: Oracle = optimal) -> Floats:
+    """The optimum, or another oracle's value, in each round of an episode, (R,)."""
+    solve = RoundSolver(objective, oracle)
+    return np.concatenate([solve(network) for network in networks])
+
+
+def regret_of(value: ArrayLike, optimum: ArrayLike) -> Floats:
+    """The optimum minus the value. It is negative only where the capacity rule is lifted."""
+    gap = np.subtract(optimum, value, dtype=np.float64)
+    return np.where(np.abs(gap) <= ROUNDING * np.abs(optimum), 0.0, gap)
+
+
+def regret_share(value: ArrayLike, optimum: ArrayLike) -> Floats:
+    """Regret as a share of the optimum. Where the optimum is 0, the share is the regret's sign."""
+    gap, best = regret_of(value, optimum), np.asarray(optimum)
+    return np.where(best > 0, gap / np.where(best > 0, best, 1.0), np.sign(gap))

@@ -1,0 +1,77 @@
+import copy
+import pickle
+
+import gymnasium
+import numpy as np
+import pytest
+from pettingzoo.test import api_test, parallel_api_test
+
+from ua_env import Network, agents, bidding_v0, pricing_v0
+from ua_env.baselines.evaluation.regret_wrapper import with_regret
+
+# Scripted bidding earns 4 and then 5 of a possible 6.
+PAIR = Network(rates=[[16, 8], [8, 2]], capacity=[1, 1])
+PROVIDER_ID = next(name for name in gymnasium.registry if "Bidding" in name and "Provider" in name)
+
+
+def figures(info):
+    return [np.ravel(info[key])[-1] for key in ("optimum", "regret", "regret_share", "total_regret")]
+
+
+NOTHING, FIRST, SECOND = [0, 0, 0, 0], [6, 2, 1 / 3, 2], [6, 1, 1 / 6, 3]
+
+
+def test_parallel_env_counts_each_round_once_and_survives_copying():
+    env = with_regret(bidding_v0.parallel_env(PAIR, max_rounds=2))
+    policies = agents.scripted(env)
+    for _ in range(2):
+        observations, infos = env.reset()
+        seen = [figures(infos["user_1"])]
+        while env.agents:
+            env = pickle.loads(pickle.dumps(copy.deepcopy(env)))
+            actions = {agent: policies[env.role(agent)](observations[agent]) for agent in env.agents}
+            observations, *_, infos = env.step(actions)
+            seen.append(figures(infos["provider_0"]))
+        assert np.allclose(seen, [NOTHING, NOTHING, FIRST, FIRST, SECOND])
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_wrapped_envs_pass_pettingzoos_checks():
+    parallel_api_test(with_regret(pricing_v0.parallel_env("tiny")), num_cycles=4)
+    env = with_regret(pricing_v0.env("tiny", max_rounds=2))
+    api_test(env, num_cycles=4)
+    env.reset()
+    assert figures(env.infos["user_0"]) == NOTHING
+
+
+def test_batch_env_starts_the_sum_again_after_an_autoreset():
+    env = with_regret(bidding_v0.batch_users_env(PAIR, num_envs=3, max_rounds=2))
+    user, seen = agents.scripted(env)["user"], []
+    observations, _ = env.reset(seed=0)
+    for _ in range(4):
+        observations, *_, infos = env.step({"user": user(observations["user"])})
+        seen.append(figures(infos["user"]))
+    assert infos["user"]["regret"].shape == (3, 2)
+    assert np.allclose(seen, [FIRST, SECOND] * 2)
+
+
+def test_gymnasium_env():
+    env = with_regret(gymnasium.make(PROVIDER_ID, scenario=PAIR, max_rounds=2))
+    for _ in range(2):
+        seen = [env.reset()[1], env.step(np.ones(2))[-1], env.step(np.ones(2))[-1]]
+        assert np.allclose([figures(info) for info in seen], [NOTHING, FIRST, SECOND])
+
+
+@pytest.mark.parametrize(
+    ("mode", "expected"), [("NextStep", [FIRST, SECOND, NOTHING, FIRST]), ("SameStep", [FIRST, SECOND] * 2)]
+)
+def test_vector_env(mode, expected):
+    env = with_regret(gymnasium.make_vec(PROVIDER_ID, 3, scenario=PAIR, max_rounds=2, autoreset_mode=mode))
+    env.reset(seed=0)
+    seen = [env.step(np.ones((3, 2)))[-1] for _ in range(4)]
+    assert np.allclose([figures(info.get("final_info", info)) for info in seen], expected)
+
+
+def test_another_packages_env_is_refused():
+    with pytest.raises(TypeError, match="expected a ua_env environment"):
+        with_regret(gymnasium.make("CartPole-v1"))

@@ -1,0 +1,117 @@
+import json
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from ua_env import Network
+from ua_env.baselines.evaluation.evaluate import evaluate
+from ua_env.baselines.evaluation.report import Report
+from ua_env.cli import app
+
+EVALUATE = ["evaluate", "association", "--scenario", "tiny", "--option", "max_rounds=2"]
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+
+
+def call(*arguments):
+    result = CliRunner().invoke(app, arguments)
+    assert result.exit_code == 0, (result.output, result.exception)
+    return result
+
+
+def refusal(*arguments):
+    result = CliRunner().invoke(app, arguments)
+    assert result.exit_code != 0
+    return f"{result.output} {result.exception}"
+
+
+def save(path, user, **arguments):
+    report = evaluate("association", "tiny", user=user, episodes=6, **arguments)
+    report.save(path)
+    return report
+
+
+def test_the_table_shows_the_policy_beside_the_references(tmp_path):
+    text = call(*EVALUATE, "--user", "biased", "--episodes", "5", "--out", "a.json", "--csv", "a.csv").stdout
+    rows = [line.split() for line in text.splitlines()]
+    assert ["policy", "random", "scripted", "greedy", "optimal"] in rows
+    report = Report.load("a.json")
+    objective = next(row for row in rows if row[:1] == ["Objective"])
+    expected = [each["final_value"] for each in (report, *report.references.values())]
+    expected += [report["final_greedy"], report["final_optimum"]]
+    assert [float(cell) for cell in objective[1::3]] == pytest.approx(np.mean(expected, axis=1), abs=0.006)
+    assert len((tmp_path / "a.csv").read_text().splitlines()) == 6
+    assert not list((tmp_path / "cache" / "ua-env").iterdir())
+
+
+def test_json_stays_clean_when_a_policy_prints(tmp_path):
+    (tmp_path / "loud.py").write_text("print('loading')\ndef policy(_): return 0\n")
+    document = json.loads(call(*EVALUATE, "--user", "loud.py:policy", "--episodes", "2", "--json").stdout)
+    assert document["summary"]["final_regret_share"]["mean"] == 1
+
+
+def test_the_same_command_resumes_unless_the_policy_changed(tmp_path):
+    source = (
+        "import os\n"
+        "def policy(seen):\n"
+        "    if len(seen) < 64 and os.path.exists('stop'): raise KeyboardInterrupt\n"
+        "    return seen[..., 0]\n"
+        "policy.batched = True\n"
+    )
+    command = [*EVALUATE, "--user", "mine.py:policy", "--episodes", "70", "--json"]
+    (tmp_path / "mine.py").write_text(source)
+    unbroken = call(*command).stdout
+    for edited in (False, True):
+        (tmp_path / "stop").touch()
+        assert "64 finished episodes are kept" in refusal(*command)
+        (tmp_path / "stop").unlink()
+        if edited:
+            (tmp_path / "mine.py").write_text(source + "# edited\n")
+            assert "user.file_hash" in refusal(*command)
+        result = call(*command, *["--restart"] * edited)
+        assert ("Resuming with 64 of 70" in result.stderr) != edited
+        assert result.stdout == unbroken
+
+
+def test_help_warns_that_policies_run_code():
+    assert "Loading a policy runs its code" in call("evaluate", "--help").stdout
+
+
+def test_a_bad_output_path_is_found_before_the_run():
+    assert "folder absent does not exist" in refusal(*EVALUATE, "--user", "unknown", "--out", "absent/a.json")
+
+
+def test_compare_pairs_reports_and_pools_training_seeds():
+    base, one, two = save("base.json", "random"), save("1.json", "biased"), save("2.json", "strongest-signal")
+    results = json.loads(call("compare", "base.json", "1.json,2.json", "--json").stdout)["metrics"]["total_regret"]
+    pooled = results["1.json,2.json"]
+    gap = (one["total_regret"] + two["total_regret"]) / 2 - base["total_regret"]
+    assert (pooled["training_seeds"], pooled["difference"]["mean"]) == (2, pytest.approx(gap.mean()))
+    assert "twice" in refusal("compare", "base.json", "1.json,1.json")
+    assert "two or more" in refusal("compare", "base.json")
+
+
+def test_compare_names_the_difference():
+    save("a.json", None), save("b.json", None, seed=1)
+    assert "a.json with b.json: they differ in seed (0 against 1)" in refusal("compare", "a.json", "b.json")
+
+
+def test_names_stay_text_in_tables_and_plots(tmp_path):
+    matplotlib = pytest.importorskip("matplotlib")
+    save("a.json", None, name="[/bold]\x1b[2J"), save("b.json", "random", name=r"_$\bad$")
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        text = call("compare", "a.json", "b.json", "--plot", "curves.svg").stdout
+    assert r"[/bold]\x1b[2J" in text
+    assert r">_$\bad$<" in (tmp_path / "curves.svg").read_text()
+
+
+def test_compare_takes_a_single_episode():
+    for user in ("random", "scripted"):
+        evaluate("pricing", Network(rates=[[4.0]], capacity=[1]), user=user, episodes=1).save(f"{user}.json")
+    assert "2.000" in call("compare", "random.json", "scripted.json").stdout

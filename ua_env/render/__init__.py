@@ -1,0 +1,1 @@
+"""Scenes of a game, as pictures and as text."""
