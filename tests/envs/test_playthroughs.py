@@ -1,7 +1,7 @@
 """Recorded playthroughs pin the rules, spaces and seeded draws of each `_v0` game.
 
-A failure means that a released game changed: put the change in a `_v1`. `python -m envs.test_playthroughs`, in tests/, records
-the cases that have no recording yet.
+A failure means that a released game changed: put the change in a `_v1`. `python -m envs.test_playthroughs`, run in
+tests/, records the cases that have no recording yet.
 """
 
 import json
