@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ua_env._compiled import kernel
 from ua_env._support import Array
-from ua_env.games.compiled import kernel
 
 
 class ActionError(ValueError):

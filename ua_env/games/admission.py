@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ua_env._compiled import kernel
 from ua_env._support import Array, Ints
-from ua_env.games.compiled import kernel
 
 _SHORT_QUEUE = 24
 

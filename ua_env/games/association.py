@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ua_env._compiled import kernel
 from ua_env._support import Array, Floats, Ints, check_choice
 from ua_env.games.actions import Choice
 from ua_env.games.admission import admit, queue_places
 from ua_env.games.base import USER, Game, Outcome, Rejections, State, is_handover, seat
-from ua_env.games.compiled import kernel
 from ua_env.games.layout import Field
 from ua_env.games.packing import FieldValues
 from ua_env.games.utility import RATE_OBJECTIVES, at_station, rate_utility, slot_charge

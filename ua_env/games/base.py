@@ -8,9 +8,9 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
+from ua_env._compiled import kernel
 from ua_env._support import Array, Bools, Floats, Ints, check_count, check_number
 from ua_env.games.actions import ActionKind
-from ua_env.games.compiled import kernel
 from ua_env.games.layout import Field, Layout
 from ua_env.games.packing import FieldValues, Packer, UserPacker
 from ua_env.radio import NetworkBatch, ScenarioLike, as_source

@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 from numba import types
 
+from ua_env._compiled import kernel
 from ua_env._support import Array, Floats, Ints
-from ua_env.games.compiled import kernel
 from ua_env.games.layout import Layout
 
 FieldValues = dict[str, Array | float]

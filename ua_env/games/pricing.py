@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ua_env._compiled import kernel
 from ua_env._support import Array, Floats, Ints, check_choice
 from ua_env.games.actions import Choice, Vector, agent_action
 from ua_env.games.admission import admit
 from ua_env.games.base import PROVIDER, USER, Game, Outcome, State
-from ua_env.games.compiled import kernel
 from ua_env.games.layout import Field
 from ua_env.games.packing import FieldValues
 from ua_env.radio import NetworkBatch, ScenarioLike

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ua_env._compiled import kernel
 from ua_env._support import Array, Bools, Floats, Ints
-from ua_env.games.compiled import kernel
 
 RATE_OBJECTIVES = ("sum_rate", "log_rate", "joint")
 

@@ -15,6 +15,6 @@ def kernel(function: Function, signature: Any = None) -> Function:
     path fill arrays that the caller made, which costs half as much as returning them.
     """
     try:
-        return cast(Function, numba.njit(signature, cache=True, error_model="numpy")(function))
+        return cast(Function, numba.njit(signature, cache=True, nogil=True, error_model="numpy")(function))
     except RuntimeError:  # no folder to keep the cache in
-        return cast(Function, numba.njit(signature, error_model="numpy")(function))
+        return cast(Function, numba.njit(signature, nogil=True, error_model="numpy")(function))
