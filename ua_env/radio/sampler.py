@@ -43,6 +43,7 @@ class Sampler(NetworkSource):
         self.max_rate = rate_bound(self.stations, scenario.pico_gain, scenario.fading_range[1])
         self.max_capacity = int(self.stations.capacity.max())
         self.dynamic = scenario.speed > 0 or scenario.redraw_fading
+        self.round_seconds = scenario.round_seconds
         self._sites = None if scenario.sites is None else np.array(scenario.sites.positions)
         self._given_users = None if scenario.user_positions is None else np.array(scenario.user_positions)
         self._area = self._find_area()
