@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ua_env._support import Bools, Floats, Ints
+from ua_env._support import Bools, Floats, Ints, check_number
 from ua_env.files.limits import check_size
 from ua_env.files.text import FilePath
 from ua_env.radio.checks import as_numbers, count_array, finite_array, flag_array, refuse_where, sorted_levels
@@ -23,7 +23,7 @@ ARRAY_FIELDS = (
     "station_positions",
     "gains",
 )
-FIELDS = (*ARRAY_FIELDS, "station_names")
+FIELDS = (*ARRAY_FIELDS, "station_azimuths", "station_power", "station_names", "bandwidth_mhz")
 
 
 def unit_values_of(rates: Floats) -> Floats:
@@ -46,6 +46,10 @@ class Network:
         station_positions: (J, 2) in metres.
         gains: (K, J) linear path gains, without fading.
         station_names: a label for each station.
+        bandwidth_mhz: of the band that the stations share.
+        station_azimuths: (J,) where each antenna points, in degrees counter-clockwise from the x axis; NaN for an
+            omnidirectional one.
+        station_power: (J,) transmit power over noise, linear.
     """
 
     rates: Floats
@@ -57,6 +61,9 @@ class Network:
     station_positions: Floats | None
     gains: Floats | None
     station_names: tuple[str, ...] | None
+    bandwidth_mhz: float | None
+    station_azimuths: Floats | None
+    station_power: Floats | None
 
     def __init__(
         self,
@@ -70,13 +77,16 @@ class Network:
         station_positions: ArrayLike | None = None,
         gains: ArrayLike | None = None,
         station_names: Sequence[str] | None = None,
+        bandwidth_mhz: float | None = None,
+        station_azimuths: ArrayLike | None = None,
+        station_power: ArrayLike | None = None,
     ) -> None:
         table = as_numbers("rates", rates)
         if table.ndim != 2 or not table.size:
             raise ValueError(f"rates must be a user-by-station matrix with at least one entry, got shape {table.shape}")
         users, stations = table.shape
         check_size(users, stations)
-        fields: dict[str, Any] = dict.fromkeys(FIELDS)
+        fields: dict[str, Any] = {}
         fields["rates"] = finite_array("rates", table, table.shape)
         fields["capacity"] = count_array("capacity", capacity, (stations,))
         fields["weights"], fields["weight_levels"] = _weights_and_levels(weights, weight_levels, users)
@@ -95,6 +105,12 @@ class Network:
             if len(station_names) != stations:
                 raise ValueError(f"station_names must hold {stations} names, got {len(station_names)}")
             fields["station_names"] = tuple(map(str, station_names))
+        if bandwidth_mhz is not None:
+            fields["bandwidth_mhz"] = check_number("bandwidth_mhz", bandwidth_mhz, above=0)
+        if station_azimuths is not None:
+            fields["station_azimuths"] = _azimuths(station_azimuths, stations)
+        if station_power is not None:
+            fields["station_power"] = finite_array("station_power", station_power, (stations,))
         self.__setstate__(fields)
 
     @property
@@ -168,7 +184,8 @@ class Network:
         return {name: getattr(self, name) for name in FIELDS}
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
-        for name, value in fields.items():
+        for name in FIELDS:
+            value = fields.get(name)  # an older pickle lacks the later fields
             if isinstance(value, np.ndarray):
                 value = value.view()
                 value.flags.writeable = False
@@ -180,13 +197,24 @@ class Network:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Network):
             return NotImplemented
-        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in FIELDS)
+        return all(_same(getattr(self, name), getattr(other, name)) for name in FIELDS)
 
     def __hash__(self) -> int:
         return hash((self.rates.shape, self.capacity.tobytes(), self.weights.tobytes()))
 
     def __repr__(self) -> str:
         return f"Network(num_users={self.num_users}, num_stations={self.num_stations}, slots={self.capacity.sum()})"
+
+
+def _same(ours: Any, theirs: Any) -> bool:
+    both_arrays = isinstance(ours, np.ndarray) and isinstance(theirs, np.ndarray)
+    return np.array_equal(ours, theirs, equal_nan=both_arrays)
+
+
+def _azimuths(azimuths: ArrayLike, num_stations: int) -> Floats:
+    given = as_numbers("station_azimuths", azimuths)
+    checked = finite_array("station_azimuths", np.where(np.isnan(given), 0, given), (num_stations,), signed=True)
+    return np.where(np.isnan(given), np.nan, checked)
 
 
 def _weights_and_levels(weights: ArrayLike | None, levels: ArrayLike | None, num_users: int) -> tuple[Floats, Floats]:

@@ -22,7 +22,7 @@ from ua_env.radio.urban import UrbanChannel
 FORMAT_VERSION = 1
 DEFAULT_POWER_DBM = 40.0
 
-_VECTORS = ("capacity", "weights", "weight_levels", "is_macro")
+_VECTORS = ("capacity", "weights", "weight_levels", "is_macro", "station_azimuths", "station_power")
 _NAMES = {header_key(name): name for name in (*FIELDS, "format_version")} | {
     "rate": "rates",
     "capacities": "capacity",
@@ -120,6 +120,8 @@ def _from_arrays(arrays: dict[str, Array], variable: str | None) -> _Contents:
     fields: dict[str, Any] = {name: arrays[known[name]] for name in FIELDS if name in known and name != "rates"}
     for name in fields.keys() & set(_VECTORS):
         fields[name] = _flattened(name, fields[name])
+    if "bandwidth_mhz" in fields:
+        fields["bandwidth_mhz"] = _flattened("bandwidth_mhz", fields["bandwidth_mhz"]).item()
     if "station_names" in fields:
         fields["station_names"] = ["".join(map(str, np.ravel(name))) for name in np.ravel(fields["station_names"])]
     return _Contents(arrays[variable], fields, is_path_loss=variable == known.get("path_loss"))

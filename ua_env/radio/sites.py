@@ -1,5 +1,6 @@
 """A fixed deployment of stations."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,9 @@ class Sites:
     """Where the stations stand, in metres, and what is known of each.
 
     With no `is_macro`, the site nearest the mean position is the macro. Where `power_dbm`, `antennas` or `capacity`
-    is None, as a whole or for one site, the scenario's value for that tier applies.
+    is None, as a whole or for one site, the scenario's value for that tier applies. `azimuths` are in degrees
+    counter-clockwise from the x axis, with None (or NaN) for an omnidirectional station. `heights` are the antennas'
+    above ground, with None for the channel's own.
     """
 
     positions: tuple[tuple[float, float], ...]
@@ -23,6 +26,8 @@ class Sites:
     antennas: tuple[int | None, ...] | None = None
     capacity: tuple[int | None, ...] | None = None
     names: tuple[str, ...] | None = None
+    azimuths: tuple[float | None, ...] | None = None
+    heights: tuple[float | None, ...] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "positions", point_tuple("positions", self.positions))
@@ -35,6 +40,8 @@ class Sites:
         self._check_column("antennas", lambda name, value: None if value is None else check_count(name, value))
         self._check_column("capacity", lambda name, value: None if value is None else check_count(name, value, 0))
         self._check_column("names", lambda name, value: str(value))
+        self._check_column("azimuths", lambda name, value: None if _absent(value) else check_number(name, value))
+        self._check_column("heights", lambda name, value: None if value is None else check_number(name, value, above=0))
 
     def _check_column(self, name: str, check: Any) -> None:
         column = getattr(self, name)
@@ -50,3 +57,7 @@ class Sites:
 
     def __repr__(self) -> str:
         return f"<{len(self)} sites>"
+
+
+def _absent(value: object) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))

@@ -26,10 +26,16 @@ class NetworkSource(ABC):
     max_capacity: int
     #: Whether rates change between rounds.
     dynamic: bool = False
+    #: How long a round lasts.
+    round_seconds: float = 1.0
 
     @abstractmethod
     def draw(self, rngs: Generators) -> NetworkBatch:
         """The first round's networks, one for each generator."""
+
+    def draw_episode(self, rngs: Generators, rounds: int) -> NetworkBatch:
+        """As `draw`, for an episode of `rounds` rounds. A recording needs the length to choose where to start."""
+        return self.draw(rngs)
 
     def advance(self, batch: NetworkBatch, rngs: Generators) -> NetworkBatch:
         """The next round's networks. `batch` is left as it was."""
