@@ -65,8 +65,8 @@ class BinarySearchPricer:
         if self._solved is not None and self._solved[0].shape == values.shape:
             old_values, old_capacity, station[:] = self._solved
             unsolved = (values != old_values).any(axis=(1, 2)) | (capacity != old_capacity).any(axis=1)
-        for env in np.flatnonzero(unsolved):
-            station[env] = assign(values[env], capacity[env].astype(np.int64))
+        if unsolved.any():
+            station[unsolved] = assign(values[unsolved], capacity[unsolved].astype(np.int64))
         self._solved = (values, capacity, station)
         return station
 

@@ -7,7 +7,7 @@ import numpy as np
 from ua_env._support import Bools, Floats, Ints, check_count, check_number
 from ua_env.baselines.oracles.exact import Solution, solution
 from ua_env.games.admission import admit
-from ua_env.games.objectives import link_values, slot_charges, total_value
+from ua_env.games.objectives import Problem
 from ua_env.games.utility import loads, only, pick
 from ua_env.radio import Network
 
@@ -43,9 +43,9 @@ def dual_decomposition(
     check_count("steps", steps)
     check_number("step_size", step_size, above=0)
     check_number("step_offset", step_offset, above=0)
-    values, charges = link_values(network, "joint"), slot_charges(network, "joint")
+    problem = Problem.of(network, "joint")
     capacity, shape = network.capacity, (steps, network.num_stations)
-    nats = np.where(capacity > 0, values * LN2, -np.inf)
+    nats = np.where(capacity > 0, problem.values * LN2, -np.inf)
     trace = DualTrace(
         np.empty(steps), np.empty(steps), np.empty(steps, np.bool_), np.empty(shape, np.int64), np.empty(shape)
     )
@@ -58,11 +58,11 @@ def dual_decomposition(
         log_supply = np.minimum(price - 1, np.log(np.maximum(capacity, 1)))
         supply = np.exp(log_supply) * (capacity > 0)
         station = admit(request[None], capacity[None], pick(network.rates, request)[None])[0]
-        trace.value[step] = total_value(values, station, charges)
+        trace.value[step] = problem.value(station)
         trace.bound[step] = (np.maximum(gain, 0).sum() + supply @ (price - log_supply)) / LN2
         trace.feasible[step], trace.loads[step], trace.prices[step] = (demand <= capacity).all(), demand, price
         if trace.value[step] > best_value:
             best, best_value = station, trace.value[step]
         price = price + step_size / (step + 1 + step_offset) * (demand - supply)
-    found = solution(values, best, charges)
+    found = solution(problem, best)
     return DualSolution(found.station, found.value, found.shares, float(trace.bound.min()), trace)

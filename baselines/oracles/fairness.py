@@ -5,9 +5,9 @@ from bisect import bisect_left
 import numpy as np
 
 from ua_env._support import check_number
-from ua_env.assignment import assign, check_all_can_be_served, most_served
-from ua_env.baselines.oracles.exact import Solution, optimal, solution
-from ua_env.games.objectives import link_values
+from ua_env.assignment import Links, check_all_can_be_served, most_served, serve_everyone
+from ua_env.baselines.oracles.exact import Solution, best_solution, optimal
+from ua_env.games.objectives import Problem, link_values
 from ua_env.games.utility import pick
 from ua_env.radio import Network
 
@@ -30,7 +30,7 @@ def alpha_fair(network: Network, alpha: float, *, serve_all: bool = False) -> So
         scale = float(np.float64(unit) ** (1 - alpha))
     if alpha > 1:  # a link worse than the whole max-min association is in no optimum
         relative[relative < 2 * network.num_users / (1 - alpha)] = -np.inf
-    best = solution(relative, assign(relative, network.capacity, serve_all=serve_all))
+    best = best_solution(Problem(relative, network.capacity), serve_all=serve_all)
     if not np.finfo(np.float64).tiny < scale < np.inf or not np.isfinite(best.value * scale):
         raise ValueError(f"the utility at alpha={alpha:g} is out of floating-point range; use max_min for the limit")
     return Solution(best.station, best.value * scale, best.shares)
@@ -39,12 +39,12 @@ def alpha_fair(network: Network, alpha: float, *, serve_all: bool = False) -> So
 def max_min(network: Network) -> Solution:
     """Serve every user so that the lowest rate, the solution's value, is highest; then so that the sum rate is."""
     rates = link_values(network, "sum_rate")
-    check_all_can_be_served(rates > 0, network.capacity)
+    check_all_can_be_served(Links.of_table(rates), network.capacity)
     floors = np.unique(rates[(rates > 0) & (rates <= rates.max(axis=1).min())])
     reachable = bisect_left(
         range(len(floors)), True, key=lambda i: most_served(rates >= floors[i], network.capacity) < network.num_users
     )
-    station = assign(np.where(rates >= floors[reachable - 1], rates, -np.inf), network.capacity, serve_all=True)
+    station = serve_everyone(Links.of_table(rates, np.nextafter(floors[reachable - 1], 0)), network.capacity).station
     return Solution(station, float(pick(rates, station).min()), np.ones(network.num_users))
 
 

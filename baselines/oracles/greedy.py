@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from ua_env._compiled import kernel
 from ua_env._support import Bools, Floats, Ints
 from ua_env.baselines.oracles.exact import Solution, solution
 from ua_env.games.admission import admit
-from ua_env.games.objectives import link_values, slot_charges
+from ua_env.games.objectives import Problem
 from ua_env.games.utility import only, pick
 from ua_env.radio import Network
 
@@ -15,16 +16,46 @@ _LINKS_PER_USER = 2  # sorted at a time
 def greedy_pairs(network: Network, objective: str) -> Solution:
     """Algorithm 1: take the best remaining link of positive value until none fits. Algorithm 4 for "joint".
 
+    Under "throughput" a link counts less what its station's users would lose, and every active user gets one.
     Ties go to the lower user, then the lower station.
     """
-    values, room = link_values(network, objective), _room(network, objective).tolist()
+    problem = Problem.of(network, objective)
+    if problem.serves_all and problem.charges:
+        seats = np.full(network.num_users, -1, np.int64)
+        _seat_greedily(problem.values, problem.charges.table, problem.charges.tariffs, seats)
+        return solution(problem, seats)
+    values, room = problem.values, _room(network, objective).tolist()
     station = [-1] * network.num_users
     while links := _best_links(values, np.less(station, 0), np.greater(room, 0)):
         for user, asked in links:
             if station[user] < 0 and room[asked]:
                 station[user] = asked
                 room[asked] -= 1
-    return _solution(network, objective, values, np.array(station, np.int64))
+    return solution(problem, np.array(station, np.int64))
+
+
+@kernel
+def _seat_greedily(values: Floats, charges: Floats, tariffs: Ints, station: Ints) -> None:
+    users, stations = values.shape
+    load, wish, gain = np.zeros(stations, np.int64), np.zeros(users, np.int64), np.empty(users)
+    changed = 0  # only those who wished for the station that last grew must choose again
+    for _ in range(users):
+        winner, highest = -1, -np.inf
+        for user in range(users):
+            if station[user] >= 0:
+                continue
+            if wish[user] == changed:
+                wish[user], gain[user] = -1, -np.inf
+                for option in range(stations):
+                    net = values[user, option] - charges[tariffs[option], load[option]]
+                    if net > gain[user]:
+                        wish[user], gain[user] = option, net
+            if gain[user] > highest:
+                winner, highest = user, gain[user]
+        if winner < 0:
+            return
+        station[winner] = changed = wish[winner]
+        load[changed] += 1
 
 
 def _best_links(values: Floats, waiting: Bools, has_room: Bools) -> list[tuple[int, int]]:
@@ -41,27 +72,26 @@ def _best_links(values: Floats, waiting: Bools, has_room: Bools) -> list[tuple[i
 
 def greedy_stations(network: Network, objective: str) -> Solution:
     """Algorithm 2: each station in turn takes its best remaining users of positive value. Algorithm 5 for "joint"."""
-    values = link_values(network, objective)
+    problem = Problem.of(network, objective)
+    if problem.serves_all:
+        raise ValueError(f"greedy_stations needs stations that fill up, and none does under {objective!r}")
+    values = problem.values
     station = np.full(network.num_users, -1, np.int64)
     for index, room in enumerate(_room(network, objective)):
         waiting = np.flatnonzero((station < 0) & (values[:, index] > 0))
         station[waiting[np.argsort(-values[waiting, index], kind="stable")[:room]]] = index
-    return _solution(network, objective, values, station)
+    return solution(problem, station)
 
 
 def strongest_signal(network: Network, objective: str) -> Solution:
     """Every user asks for its highest rate, and a full station admits the highest rates."""
-    values = link_values(network, objective)
-    rates = network.rates[None]
+    problem = Problem.of(network, objective)
+    rates = (network.rates * (problem.slots > 0) if problem.serves_all else network.rates)[None]
     best = rates.argmax(axis=-1)
     rate = pick(rates, best)
-    return _solution(network, objective, values, admit(only(best, rate > 0), network.capacity[None], rate)[0])
+    return solution(problem, admit(only(best, rate > 0), problem.slots[None], rate)[0])
 
 
 def _room(network: Network, objective: str) -> Ints:
     """Algorithms 4 and 5 give a station's whole resource to one user."""
     return np.minimum(network.capacity, 1) if objective == "joint" else network.capacity
-
-
-def _solution(network: Network, objective: str, values: Floats, station: Ints) -> Solution:
-    return solution(values, station, slot_charges(network, objective))

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ua_env._support import Floats
+from ua_env._support import Floats, Ints
 from ua_env.baselines.oracles.exact import optimal
+from ua_env.games.objectives import Problem
 from ua_env.radio import Network, NetworkBatch
 
 ROUNDING = 1e-12  # two sums of the same terms, in another order, agree to this share
@@ -23,14 +24,28 @@ class RoundSolver:
         self._oracle = oracle
         self._networks: Network | NetworkBatch | None = None
         self._values: Floats = np.empty(0)
+        self._stations: Callable[[], Ints] = lambda: np.empty((0, 0), np.int64)
 
     def __call__(self, networks: Network | NetworkBatch) -> Floats:
         """One value for each network: (B,), or (1,) for a lone network."""
-        if networks is not self._networks:
+        if networks is self._networks:
+            return self._values
+        if self._oracle is optimal:
+            problem = Problem.of(networks, self._objective)
+            station = problem.solve().station
+            self._values, self._stations = np.atleast_1d(problem.value(station)), lambda: np.atleast_2d(station)
+        else:
             each = [networks] if isinstance(networks, Network) else map(networks.network, range(len(networks.rates)))
-            self._values = np.array([self._oracle(network, self._objective).value for network in each], np.float64)
-            self._networks = networks
+            found = [self._oracle(network, self._objective) for network in each]
+            self._values = np.array([one.value for one in found], np.float64)
+            self._stations = lambda: np.array([one.station for one in found])
+        self._networks = networks
         return self._values
+
+    @property
+    def stations(self) -> Ints:
+        """(B, K) the associations behind the last values."""
+        return self._stations()
 
 
 def optimum_by_round(networks: Sequence[Network], objective: str, *, oracle: Oracle = optimal) -> Floats:
@@ -46,6 +61,6 @@ def regret_of(value: ArrayLike, optimum: ArrayLike) -> Floats:
 
 
 def regret_share(value: ArrayLike, optimum: ArrayLike) -> Floats:
-    """Regret as a share of the optimum. Where the optimum is 0, the share is the regret's sign."""
-    gap, best = regret_of(value, optimum), np.asarray(optimum)
+    """Regret as a share of the optimum's size. Where the optimum is 0, the share is the regret's sign."""
+    gap, best = regret_of(value, optimum), np.abs(optimum)
     return np.where(best > 0, gap / np.where(best > 0, best, 1.0), np.sign(gap))

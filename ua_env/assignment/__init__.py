@@ -1,5 +1,23 @@
 """The exact solvers, on arrays."""
 
-from ua_env.assignment.solver import assign, check_all_can_be_served, most_served
+from ua_env.assignment.links import Links
+from ua_env.assignment.solver import (
+    Assignment,
+    Charges,
+    assign,
+    check_all_can_be_served,
+    most_served,
+    serve_everyone,
+    solve,
+)
 
-__all__ = ["assign", "check_all_can_be_served", "most_served"]
+__all__ = [
+    "Assignment",
+    "Charges",
+    "Links",
+    "assign",
+    "check_all_can_be_served",
+    "most_served",
+    "serve_everyone",
+    "solve",
+]

@@ -1,40 +1,82 @@
-"""The objectives of a whole network, as assignment problems."""
+"""The objectives of a whole network, as assignment problems. Arrays have the batch axis if the networks have."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from ua_env._support import Floats, Ints, check_choice
-from ua_env.assignment import assign
-from ua_env.games.utility import RATE_OBJECTIVES, loads, pick, slot_charge
-from ua_env.radio import Network
+from ua_env.assignment import Assignment, Charges, Links, solve
+from ua_env.games.throughput import sharing_charge, sharing_loss, usable_links
+from ua_env.games.utility import RATE_OBJECTIVES, loads, pick
+from ua_env.radio import Network, NetworkBatch
+from ua_env.radio.batch import DEFAULT_BANDWIDTH_MHZ
 
-OBJECTIVES = (*RATE_OBJECTIVES, "revenue")
+OBJECTIVES = (*RATE_OBJECTIVES, "revenue", "throughput")
 
 
-def link_values(network: Network, objective: str) -> Floats:
-    """(K, J) what each link adds to the objective before any sharing. A link of rate 0 is no link: -inf."""
+def link_values(networks: Network | NetworkBatch, objective: str) -> Floats:
+    """(..., K, J) what each link adds to the objective before any sharing. A link of rate 0 is no link: -inf."""
     check_choice("objective", objective, OBJECTIVES)
-    if not isinstance(network, Network):
-        raise TypeError(f"expected a Network, such as scenario.sample(seed=0), got {network!r:.80}")
-    if objective in ("log_rate", "joint"):
-        with np.errstate(divide="ignore"):
-            return np.log2(network.rates)
-    values = network.values if objective == "revenue" else network.rates
-    return values if network.rates.min() > 0 else np.where(network.rates > 0, values, -np.inf)
+    if not isinstance(networks, Network | NetworkBatch):
+        raise TypeError(f"expected a Network, such as scenario.sample(seed=0), got {networks!r:.80}")
+    rates = networks.rates
+    if objective in ("sum_rate", "revenue"):
+        values = networks.values if objective == "revenue" else rates
+        return values if rates.min() > 0 else np.where(rates > 0, values, -np.inf)
+    with np.errstate(divide="ignore"):
+        values = np.log2(rates)
+    if objective == "throughput":
+        if isinstance(networks, Network):
+            values += np.log2(networks.bandwidth_mhz or DEFAULT_BANDWIDTH_MHZ)
+        else:
+            values += np.log2(networks.bandwidths)[:, None, None]
+        if not networks.capacity.all():
+            values[~usable_links(rates, networks.capacity)] = -np.inf
+    return values
 
 
-def slot_charges(network: Network, objective: str) -> Floats | None:
-    """What a station's first, second, ... user costs, where users share a station."""
-    return slot_charge(np.arange(1, network.num_users + 1)) if objective == "joint" else None
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Seat users so that the sum of their links' values, less what sharing a station loses, is highest."""
+
+    values: Floats  # (..., K, J)
+    slots: Ints  # (..., J)
+    streams: Ints | None = None  # (..., J) what each station's users share, if they do
+    serves_all: bool = False  # whether every user with a link must be served
+
+    @classmethod
+    def of(cls, networks: Network | NetworkBatch, objective: str) -> "Problem":
+        values, capacity = link_values(networks, objective), networks.capacity
+        if objective == "throughput":
+            return cls(values, (capacity > 0) * values.shape[-2], capacity, serves_all=True)
+        return cls(values, capacity, np.ones_like(capacity) if objective == "joint" else None)
+
+    @cached_property
+    def charges(self) -> Charges | None:
+        if self.streams is None:
+            return None
+        kinds = sorted(set(self.streams.ravel().tolist()))
+        return Charges(_charge_table(tuple(kinds), self.values.shape[-2]), np.array(kinds).searchsorted(self.streams))
+
+    def solve(self) -> Assignment:
+        links = Links.of_table(self.values, above=-np.inf if self.serves_all else 0)
+        return solve(links, self.slots, self.charges, serve_most=self.serves_all)
+
+    def value(self, station: Ints) -> Floats:
+        """(...) the total of an association."""
+        total: Floats = pick(self.values, station).sum(axis=-1)
+        if self.streams is None:
+            return total
+        lost: Floats = sharing_loss(loads(station, self.values.shape[-1]), self.streams).sum(axis=-1)
+        return total - lost
 
 
-def total_value(values: Floats, station: Ints, charges: Floats | None = None) -> float:
-    """The sum of the chosen links' values, less each station's charges."""
-    total = float(pick(values, station).sum())
-    if charges is None:
-        return total
-    return total - float(np.append(0, charges.cumsum())[loads(station, values.shape[1])].sum())
+@lru_cache(maxsize=8)
+def _charge_table(streams: tuple[int, ...], num_users: int) -> Floats:
+    return sharing_charge(np.arange(1, num_users + 1), np.array(streams)[:, None])
 
 
 def optimal_value(network: Network, objective: str) -> float:
-    values, charges = link_values(network, objective), slot_charges(network, objective)
-    return total_value(values, assign(values, network.capacity, charges=charges), charges)
+    problem = Problem.of(network, objective)
+    return float(problem.value(problem.solve().station))

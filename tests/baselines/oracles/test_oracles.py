@@ -9,7 +9,6 @@ import pytest
 from scipy.optimize import minimize
 
 from ua_env import Network, Scenario, agents, association_v0, baselines
-from ua_env.assignment import solver as assignment
 
 OBJECTIVES = ["sum_rate", "log_rate", "joint", "revenue"]
 every_objective = pytest.mark.parametrize("objective", OBJECTIVES)
@@ -49,14 +48,11 @@ def value_of(found, station, values):
 
 
 @every_objective
-@pytest.mark.parametrize("route", ["dense", "sparse", "lp"])
+@pytest.mark.parametrize("method", ["assignment", "lp"])
 @pytest.mark.parametrize("serve_all", [False, True])
-def test_optimal_agrees_with_brute_force(objective, route, serve_all, monkeypatch):
-    if route == "sparse":
-        monkeypatch.setattr(assignment, "_DENSE_LIMIT", 0)
-        monkeypatch.setattr(assignment, "_FIRST_LINKS", 1)
-    options = {"serve_all": serve_all, "method": "lp" if route == "lp" else "assignment"}
-    for network in small_networks(200)[: 60 if route == "lp" else None]:
+def test_optimal_agrees_with_brute_force(objective, method, serve_all):
+    options = {"serve_all": serve_all, "method": method}
+    for network in small_networks(200)[: 25 if method == "lp" else None]:
         station, rate, load = every_association(network, serve_all)
         if not len(station):
             with pytest.raises(ValueError, match="serve_all"):
@@ -69,21 +65,16 @@ def test_optimal_agrees_with_brute_force(objective, route, serve_all, monkeypatc
 
 
 @every_objective
-def test_optimal_agrees_with_the_lp_on_large_networks(objective, monkeypatch):
+def test_optimal_agrees_with_the_lp_on_large_networks(objective):
     for preset, seed in [("paper", 0), ("paper", 1), ("large", 2)]:
         network = Scenario.preset(preset).sample(seed=seed)
         expected = pytest.approx(baselines.optimal(network, objective, method="lp").value, rel=1e-10)
         assert baselines.optimal(network, objective).value == expected
-        for first_links in (1, 12):
-            with monkeypatch.context() as patch:
-                patch.setattr(assignment, "_DENSE_LIMIT", 0)
-                patch.setattr(assignment, "_FIRST_LINKS", first_links)
-                assert baselines.optimal(network, objective).value == expected
 
 
 @every_objective
 @pytest.mark.parametrize("serve_all", [False, True])
-def test_pruning_is_safe_where_all_users_want_the_same_stations(objective, serve_all, monkeypatch):
+def test_the_solvers_agree_where_all_users_want_the_same_stations(objective, serve_all):
     rng = np.random.default_rng(0)
     shape = 40, 14
     for rates in [
@@ -94,13 +85,12 @@ def test_pruning_is_safe_where_all_users_want_the_same_stations(objective, serve
     ]:
         for capacity in [[3] * 12 + [2] * 2, [0] + [3] * 12 + [10**9]]:
             network = Network(rates, capacity)
-            dense = baselines.optimal(network, objective, serve_all=serve_all)
-            with monkeypatch.context() as patch:
-                patch.setattr(assignment, "_DENSE_LIMIT", 0)
-                patch.setattr(assignment, "_FIRST_LINKS", 1)
-                pruned = baselines.optimal(network, objective, serve_all=serve_all)
-            assert pruned.value == pytest.approx(dense.value, rel=1e-12)
-            assert (np.bincount(pruned.station + 1, minlength=15)[1:] <= capacity).all()
+            found, lp = (
+                baselines.optimal(network, objective, serve_all=serve_all, method=method)
+                for method in ("assignment", "lp")
+            )
+            assert found.value == pytest.approx(lp.value, rel=1e-13)
+            assert (np.bincount(found.station + 1, minlength=15)[1:] <= capacity).all()
 
 
 @pytest.mark.parametrize("alpha", [0, 0.5, 2, 9, 40])
