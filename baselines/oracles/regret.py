@@ -24,7 +24,7 @@ class RoundSolver:
         self._oracle = oracle
         self._networks: Network | NetworkBatch | None = None
         self._values: Floats = np.empty(0)
-        self._stations: Callable[[], Ints] = lambda: np.empty((0, 0), np.int64)
+        self._found: Sequence[Any] | Ints = []  # the stations, or another oracle's solutions
 
     def __call__(self, networks: Network | NetworkBatch) -> Floats:
         """One value for each network: (B,), or (1,) for a lone network."""
@@ -33,19 +33,18 @@ class RoundSolver:
         if self._oracle is optimal:
             problem = Problem.of(networks, self._objective)
             station = problem.solve().station
-            self._values, self._stations = np.atleast_1d(problem.value(station)), lambda: np.atleast_2d(station)
+            self._values, self._found = np.atleast_1d(problem.value(station)), np.atleast_2d(station)
         else:
             each = [networks] if isinstance(networks, Network) else map(networks.network, range(len(networks.rates)))
-            found = [self._oracle(network, self._objective) for network in each]
-            self._values = np.array([one.value for one in found], np.float64)
-            self._stations = lambda: np.array([one.station for one in found])
+            self._found = [self._oracle(network, self._objective) for network in each]
+            self._values = np.array([one.value for one in self._found], np.float64)
         self._networks = networks
         return self._values
 
     @property
     def stations(self) -> Ints:
         """(B, K) the associations behind the last values."""
-        return self._stations()
+        return self._found if isinstance(self._found, np.ndarray) else np.array([one.station for one in self._found])
 
 
 def optimum_by_round(networks: Sequence[Network], objective: str, *, oracle: Oracle = optimal) -> Floats:
