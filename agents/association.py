@@ -7,7 +7,7 @@ import numpy as np
 from ua_env._support import Array, Bools, Floats, check_number
 from ua_env.agents.policy import best_request, game_of_kind
 from ua_env.games.association import AssociationGame
-from ua_env.games.base import USER
+from ua_env.games.roles import USER
 from ua_env.games.utility import rate_utility, slot_charge
 
 

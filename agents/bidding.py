@@ -6,8 +6,8 @@ import numpy as np
 
 from ua_env._support import Array
 from ua_env.agents.policy import best_request, game_of_kind
-from ua_env.games.base import USER
 from ua_env.games.bidding import BiddingGame
+from ua_env.games.roles import USER
 
 
 class DeferredAcceptanceBidder:

@@ -7,9 +7,13 @@ from typing import Any
 import numpy as np
 
 from ua_env._support import Array, Bools, Floats, Ints, check_choice
-from ua_env.agents.policy import Policy, act, game_of
-from ua_env.games import Outcome
+from ua_env.agents.policy import Policy, act, game_of, start_episode
+from ua_env.games import Game, Outcome
+from ua_env.games.roles import role_of
 from ua_env.radio import Network
+
+MAX_RECORDED_ROUNDS = 1_000_000
+MAX_RECORDED_ENTRIES = 1_000_000_000  # rounds x users, and x stations where the network changes
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,16 @@ def settled_round(stations: Ints, payments: Floats) -> Ints:
     return settled
 
 
+def check_recordable(game: Game[Any]) -> None:
+    """Refuse an episode whose record could not be held. An env that keeps no record has no such limit."""
+    each_round = game.num_users * (game.num_stations if game.source.dynamic else 1)
+    limit = min(MAX_RECORDED_ROUNDS, MAX_RECORDED_ENTRIES // each_round)
+    if game.max_rounds > limit:
+        raise ValueError(
+            f"max_rounds is {game.max_rounds:,}, but at most {limit:,} rounds of this game can be recorded"
+        )
+
+
 def run_episode(env: Any, policies: Mapping[str, Policy], *, seed: int | None = None) -> Episode:
     """Play a parallel env to its end.
 
@@ -48,8 +62,11 @@ def run_episode(env: Any, policies: Mapping[str, Policy], *, seed: int | None = 
     game = game_of(env)
     if not hasattr(env, "possible_agents") or hasattr(env, "agent_selection"):
         raise TypeError(f"run_episode needs a parallel env, such as {game.name}_v0.parallel_env(), got {env!r:.80}")
+    check_recordable(game)
     sides = _sides(env.possible_agents, game.roles, policies)
     observations, _ = env.reset(seed=seed)
+    for policy in {id(policy): policy for side in sides.values() for policy, _ in side}.values():
+        start_episode(policy, env.unwrapped.match.episode_seed(0))
     outcomes: list[Outcome] = []
     while env.agents:
         actions: dict[str, Any] = {}
@@ -85,11 +102,11 @@ def _sides(
     """For each role, its policies and the agents that each of them plays."""
     for key in policies.keys() - set(agents):
         check_choice("agent or role", key, roles)
-    groups: dict[str, dict[str, list[str]]] = {role: {} for role in roles}
+    groups: dict[str, dict[int, tuple[Policy, list[str]]]] = {role: {} for role in roles}
     for agent in agents:
-        role = agent.rpartition("_")[0]
-        key = agent if agent in policies else role
-        if key not in policies:
+        role = role_of(agent)
+        if agent not in policies and role not in policies:
             raise ValueError(f"no policy for {agent}: add {role!r} to policies")
-        groups[role].setdefault(key, []).append(agent)
-    return {role: [(policies[key], names) for key, names in group.items()] for role, group in groups.items()}
+        policy = policies[agent if agent in policies else role]
+        groups[role].setdefault(id(policy), (policy, []))[1].append(agent)
+    return {role: list(group.values()) for role, group in groups.items()}

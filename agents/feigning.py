@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from ua_env._support import Array
 from ua_env.agents.policy import best_request, game_of_kind
-from ua_env.games.base import USER
 from ua_env.games.pricing import PricingGame
+from ua_env.games.roles import USER
 
 # A feigned value and a price come from three float32 readings, which must not turn a sale into a refusal.
 READING_SLACK = 2 * float(np.finfo(np.float32).eps)

@@ -1,15 +1,15 @@
 """What a policy is, and how to call one on a batch."""
 
-from collections.abc import Callable
+import copy
 from typing import Any, TypeVar
 
+import cloudpickle
 import numpy as np
 
 from ua_env._support import Array, check_choice, check_count
-from ua_env.games import ActionError, Game
+from ua_env.games import ActionError, Game, Match
 from ua_env.games.actions import Choice
-
-Policy = Callable[[Array], Any]
+from ua_env.games.spec import Policy as Policy
 
 GameT = TypeVar("GameT", bound=Game[Any])
 
@@ -36,11 +36,59 @@ def act(policy: Policy, observations: Array) -> Any:
     """
     if getattr(policy, "batched", False):
         return policy(observations)
-    actions = [np.array(policy(row)) for row in observations.reshape(-1, observations.shape[-1])]
+    rows = observations.reshape(-1, observations.shape[-1])
+    return _stacked([np.array(policy(row)) for row in rows], observations.shape[:-1])
+
+
+def _stacked(actions: list[Array], leading: tuple[int, ...]) -> Array:
     shapes = {action.shape for action in actions}
     if len(shapes) > 1:
         raise ActionError(f"a policy returned actions of different shapes: {sorted(shapes)}")
-    return np.stack(actions).reshape(observations.shape[:-1] + actions[0].shape)
+    return np.stack(actions).reshape(leading + actions[0].shape)
+
+
+def start_episode(policy: Policy, seed: int) -> None:
+    """Tell a policy with memory or randomness that an episode, or a batch of them, begins."""
+    if hasattr(policy, "start_episode"):
+        policy.start_episode(seed)
+
+
+class Driver:
+    """Plays a policy in every env of a match. One with `start_episode` that is not batched is copied for each env."""
+
+    def __init__(self, policy: Policy) -> None:
+        self._policy = policy
+        self._copies: list[Policy] = []
+
+    def start(self, match: Match) -> None:
+        policy = self._policy
+        if not hasattr(policy, "start_episode"):
+            return
+        if match.num_envs == 1 or getattr(policy, "batched", False):
+            start_episode(policy, match.episode_seed(0))
+            return
+        # Copied anew each time, so that an opponent that is still learning is played as it now is.
+        self._copies = [_copy_of(policy, match) for _ in range(match.num_envs)]
+        for env, each in enumerate(self._copies):
+            start_episode(each, match.episode_seed(env))
+
+    def __call__(self, observations: Array) -> Any:
+        if not self._copies:
+            return act(self._policy, observations)
+        actions = [act(each, rows) for each, rows in zip(self._copies, observations, strict=True)]
+        return _stacked(actions, (len(actions),))
+
+
+def _copy_of(policy: Policy, match: Match) -> Policy:
+    advice = "make it an object that `copy.deepcopy` can copy, or a batched policy"
+    try:
+        twin = copy.deepcopy(policy, {id(shared): shared for shared in (match, match.game)})
+        twin = cloudpickle.loads(cloudpickle.dumps(policy)) if twin is policy else twin  # a function and its closure
+    except Exception as error:
+        raise ValueError(f"each env needs its own copy of {policy!r:.80}, which failed ({error}): {advice}") from error
+    if twin is policy:
+        raise ValueError(f"each env needs its own copy of {policy!r:.80}, whose memory is in a module: {advice}")
+    return twin
 
 
 class RandomPolicy:

@@ -17,7 +17,7 @@ from ua_env.baselines.evaluation.report import Report
 from ua_env.baselines.evaluation.trial import SUBJECT, Measures, Player, Trial
 from ua_env.baselines.evaluation.workers import play_batches
 from ua_env.games import Game, make_game
-from ua_env.games.base import PROVIDER, USER
+from ua_env.games.roles import PROVIDER, USER
 from ua_env.radio import ScenarioLike
 
 Lineup = dict[str, Policy | NamedPolicy]

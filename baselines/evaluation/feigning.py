@@ -12,7 +12,7 @@ from ua_env.agents.policy import Policy, act
 from ua_env.envs.view import View
 from ua_env.games import make_game
 from ua_env.games.actions import checked_actions
-from ua_env.games.base import PROVIDER, USER
+from ua_env.games.roles import PROVIDER, USER
 from ua_env.radio import ScenarioLike
 
 WEIGHTS_PER_BATCH = 128

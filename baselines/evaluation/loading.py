@@ -6,7 +6,6 @@ import inspect
 import io
 import sys
 import zipfile
-from collections.abc import Callable
 from dataclasses import dataclass
 from operator import attrgetter
 from pathlib import Path
@@ -19,19 +18,6 @@ from ua_env.agents import Policy
 from ua_env.agents.policy import game_of
 from ua_env.envs import spaces
 from ua_env.games import Game
-from ua_env.games.base import PROVIDER, USER
-
-_STRATEGIES: dict[tuple[str, str], dict[str, Callable[[Any], Policy]]] = {
-    ("pricing", PROVIDER): {"binary-search": agents.BinarySearchPricer},
-    ("pricing", USER): {"best-response": agents.BestResponseUser},
-    ("bidding", PROVIDER): {"top-bids": agents.TopBidsProvider},
-    ("bidding", USER): {"deferred-acceptance": agents.DeferredAcceptanceBidder},
-    ("association", USER): {
-        "strongest-signal": agents.StrongestSignalUser,
-        "biased": agents.BiasedUser,
-        "load-aware": agents.LoadAwareUser,
-    },
-}
 
 
 def load_policy(name: str, env: Any, role: str) -> Policy:
@@ -94,7 +80,7 @@ class NamedPolicy:
 
 
 def _built_in(name: str, game: Game[Any], role: str) -> Policy:
-    strategies = _STRATEGIES[game.name, role]
+    strategies = game.spec.strategies[role]
     if name == "scripted":
         return agents.scripted(game)[role]
     if name == "random":

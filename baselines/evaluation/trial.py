@@ -16,7 +16,7 @@ from ua_env.baselines.oracles.greedy import greedy_pairs
 from ua_env.baselines.oracles.regret import RoundSolver
 from ua_env.games import ActionError, Game, Match, Outcome
 from ua_env.games.actions import real_array
-from ua_env.games.base import USER
+from ua_env.games.roles import USER
 from ua_env.games.utility import pick
 
 SUBJECT = "policy"  # the line-up under test; any others are references
@@ -91,7 +91,7 @@ class Player:
         if self.trial.exploitability:
             gains = deviation_gains(match, last)
             measured["nash_conv"] = gains.nash_conv
-            if game.name == "bidding":
+            if "blocking_pairs" in game.spec.measures:
                 measured["blocking_pairs"] = gains.blocking_pairs
         return measured
 

@@ -108,7 +108,7 @@ def test_a_long_gif_is_thinned(cli, tmp_path, monkeypatch, rounds, frames):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("auction", "unknown game 'auction'; choose from 'pricing', 'bidding', 'association'"),
+        ("auction", "unknown game 'auction'; choose from 'association', "),
         ("--scenario huge", "'huge'"),
         ("--users 0", "num_users"),
         ("--seed -1", "--seed must be a whole number of at least 0, got -1"),

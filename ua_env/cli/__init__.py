@@ -1,12 +1,12 @@
 """The `ua-env` command line."""
 
-import importlib.metadata
 import sys
 from collections.abc import Sequence
 from typing import Annotated
 
 import typer
 
+from ua_env import __version__
 from ua_env.cli import compare, evaluate, reproduce, run
 
 __all__ = ["main"]
@@ -18,7 +18,7 @@ for _command in (run.run, reproduce.reproduce, evaluate.evaluate, compare.compar
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        typer.echo(f"ua-env {importlib.metadata.version('ua-env')}")
+        typer.echo(f"ua-env {__version__}")
         raise typer.Exit
 
 

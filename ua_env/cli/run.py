@@ -91,7 +91,11 @@ def _record(game: Game[Any], policies: dict[str, Policy], episode: Episode, seed
         "optimum": optimum,
         "regret": regret_of(episode.value, optimum),
     }
-    oracles: list[Oracle] = [greedy_pairs, greedy_stations, *([strongest_signal] if game.name == "association" else [])]
+    oracles: list[Oracle] = [
+        greedy_pairs,
+        greedy_stations,
+        *([strongest_signal] if "strongest_signal" in game.spec.measures else []),
+    ]
     values = {oracle.__name__: float(oracle(episode.networks[-1], game.objective).value) for oracle in oracles}
     return {
         "scenario": game.source.describe(),

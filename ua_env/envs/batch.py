@@ -9,7 +9,8 @@ from gymnasium.spaces import Box, Space
 
 from ua_env._support import Array, check_choice
 from ua_env.envs import spaces
-from ua_env.envs.view import Adapter, Seed, View
+from ua_env.envs.adapter import Adapter, render_metadata
+from ua_env.envs.view import Seed, View
 from ua_env.games import ActionError
 from ua_env.radio import NetworkBatch
 
@@ -18,15 +19,19 @@ Infos = dict[str, dict[str, Array]]
 
 
 class BatchEnv(Adapter):
-    """B games in lockstep. The provider's arrays are (B, ...) and the users' are (B, K, ...).
+    """B games in lockstep. The provider's arrays are (B, ...) and any other role's are (B, agents, ...).
 
     With `autoreset`, an episode's last step returns the first observations of the next. Its rewards and infos are
     those of the last round, and `infos[role]["final_obs"]` holds the last observations.
+    Without `off_turn_observations`, only the role that moves next is observed, until the episodes end.
     """
 
-    def __init__(self, view: View, autoreset: bool = True) -> None:
+    def __init__(self, view: View, autoreset: bool = True, off_turn_observations: bool = True) -> None:
         check_choice("autoreset", autoreset, (True, False))
-        self._view = view
+        check_choice("off_turn_observations", off_turn_observations, (True, False))
+        self._attach(view)
+        self.metadata = render_metadata()
+        self.off_turn_observations = off_turn_observations
         self.autoreset = autoreset
         self.num_envs = view.match.num_envs
         self.roles = view.roles
@@ -62,7 +67,8 @@ class BatchEnv(Adapter):
     def reset(self, seed: Seed = None, options: dict[str, Any] | None = None) -> tuple[ByRole, Infos]:
         """Seed s gives env i the seed s + i. A list gives each env its own."""
         self._view.reset(seed)
-        return self._observations(), self._infos()
+        observations = self._observations()
+        return observations, self._masked(self._infos(), observations)
 
     def step(self, actions: Mapping[str, Any]) -> tuple[ByRole, ByRole, ByRole, ByRole, Infos]:
         view, match = self._view, self.match
@@ -75,21 +81,27 @@ class BatchEnv(Adapter):
             raise ActionError(f"no actions for {match.turn!r}, whose turn it is", match.turn)
         outcome = view.step(actions[match.turn])
         rewards = {role: view.rewards(outcome, role) for role in self.roles}
-        terminations = {role: np.zeros(reward.shape, np.bool_) for role, reward in rewards.items()}
-        truncations = {role: np.full(reward.shape, match.done) for role, reward in rewards.items()}
+        terminations, truncations = (
+            {role: np.full(reward.shape, flag) for role, reward in rewards.items()} for flag in view.ended
+        )
         observations, infos = self._observations(), self._infos()
         if match.done and self.autoreset:
             for role in self.roles:
                 infos[role]["final_obs"] = observations[role]
             view.autoreset()
             observations = self._observations()
-        return observations, rewards, terminations, truncations, infos
-
-    def close(self) -> None:
-        """There is nothing to release; trainers call this."""
+        return observations, rewards, terminations, truncations, self._masked(infos, observations)
 
     def _observations(self) -> ByRole:
-        return {role: self.match.observe(role) for role in self.roles}
+        match = self.match
+        observed = self.roles if self.off_turn_observations or match.done else (match.turn,)
+        return {role: match.observe(role) for role in observed}
 
     def _infos(self) -> Infos:
         return {role: self._view.infos(role) for role in self.roles}
+
+    def _masked(self, infos: Infos, observations: ByRole) -> Infos:
+        """A mask goes with the observation on which the role acts next."""
+        for role, observed in observations.items():
+            infos[role] |= self._view.mask_info(role, observed)
+        return infos

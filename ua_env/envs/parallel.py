@@ -10,36 +10,31 @@ from pettingzoo import ParallelEnv
 
 from ua_env._support import Array
 from ua_env.envs import spaces
-from ua_env.envs.single import SingleAdapter
+from ua_env.envs.adapter import SingleAdapter, render_metadata
 from ua_env.envs.view import View
 from ua_env.games import ActionError
 from ua_env.games.actions import agent_action
-from ua_env.games.base import PROVIDER, USER
-from ua_env.render.renderer import RENDER_FPS, RENDER_MODES
+from ua_env.games.roles import PROVIDER, USER
 
 Infos = dict[str, dict[str, Any]]
 
 
 class GameEnv(SingleAdapter, ParallelEnv[str, Array, Any]):
-    """One game, with the agents `provider_0` and `user_0` to `user_{K-1}`."""
+    """One game, with agents named after their roles: `provider_0`, `user_0`, `user_1` and so on."""
 
     def __init__(self, view: View, render_mode: str | None = None) -> None:
-        self._attach(view, render_mode)
+        if render_mode is not None:
+            view.set_render_mode(render_mode)
+        self._attach(view)
         game = view.game
-        self.metadata = {
-            "name": f"{game.name}_v0",
-            "render_modes": list(RENDER_MODES),
-            "render_fps": RENDER_FPS,
-            "is_parallelizable": True,
-        }
-        counts = {PROVIDER: 1, USER: game.num_users}
-        self._names = {role: [f"{role}_{index}" for index in range(counts[role])] for role in view.roles}
+        self.metadata = {"name": f"{game.name}_v0", "is_parallelizable": True, **render_metadata()}
+        self._names = {role: game.agent_names(role) for role in view.roles}
         self._role_of = {agent: role for role, names in self._names.items() for agent in names}
         self._roster = frozenset(self._role_of)
         self.possible_agents = list(self._role_of)
         self.agents = []
         # Copying a dict is several times quicker than building one.
-        self._zero_by_agent = dict.fromkeys(self._role_of, 0.0)
+        self._blank: dict[str, Any] = dict.fromkeys(self._role_of, 0.0)
         self._flags = {flag: dict.fromkeys(self._role_of, flag) for flag in (False, True)}
         by_role = {role: spaces.observation_space(game.layouts[role]) for role in view.roles}
         self.observation_spaces = {agent: by_role[role] for agent, role in self._role_of.items()}
@@ -55,7 +50,7 @@ class GameEnv(SingleAdapter, ParallelEnv[str, Array, Any]):
         self._view.max_cycles = steps
 
     def role(self, agent: str) -> str:
-        """Whether an agent is the "provider" or a "user"."""
+        """An agent's role, such as "provider" or "user"."""
         if agent not in self._role_of:
             roster = " and ".join(" to ".join(dict.fromkeys((n[0], n[-1]))) for n in self._names.values())
             raise ActionError(f"unknown agent {agent!r}; the agents are {roster}", agent)
@@ -70,9 +65,10 @@ class GameEnv(SingleAdapter, ParallelEnv[str, Array, Any]):
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict[str, Array], Infos]:
-        self._begin(seed)
+        self._view.reset(seed)
         self.agents = list(self.possible_agents)
-        return self._observations(), self._infos()
+        observations = self._observations()
+        return observations, self._infos(observations)
 
     def step(
         self, actions: Mapping[str, Any]
@@ -80,15 +76,15 @@ class GameEnv(SingleAdapter, ParallelEnv[str, Array, Any]):
         view = self._view
         view.match.check_running()
         outcome = view.step(self._gather(actions, view.match.turn))
-        self._record(outcome)
-        rewards = self._zero_by_agent.copy()
+        rewards = self._blank.copy()
         if outcome is not None:
             for role, names in self._names.items():
                 rewards.update(zip(names, outcome.rewards[role].ravel().tolist(), strict=True))
-        done = view.match.done
-        if done:
+        terminated, truncated = view.ended
+        if terminated or truncated:
             self.agents = []
-        return self._observations(), rewards, self._flags[False].copy(), self._flags[done].copy(), self._infos()
+        observations, flags = self._observations(), self._flags
+        return observations, rewards, flags[terminated].copy(), flags[truncated].copy(), self._infos(observations)
 
     def _gather(self, actions: Mapping[str, Any], role: str) -> Array:
         """The actions of the role on turn, as a batch of one."""
@@ -103,32 +99,36 @@ class GameEnv(SingleAdapter, ParallelEnv[str, Array, Any]):
         except KeyError as error:
             raise ActionError(f"no action for {error.args[0]}, whose turn it is", error.args[0]) from None
         try:
-            stacked = np.array(given) if role == USER else np.asarray(given[0])[None]
+            stacked = np.array(given) if role != PROVIDER else np.asarray(given[0])[None]
             regular = stacked.dtype.kind in "biuf" and stacked.shape[1:] == kind.shape
         except (ValueError, TypeError):
             regular = False
         if not regular:
             stacked = np.stack([agent_action(action, kind, agent) for agent, action in zip(names, given, strict=True)])
-        return stacked[None] if role == USER else stacked
+        return stacked[None] if role != PROVIDER else stacked
 
     def _observations(self) -> dict[str, Array]:
-        observations: dict[str, Any] = self._zero_by_agent.copy()
+        observations = self._blank.copy()
         for role, names in self._names.items():
             batch = self._view.match.observe(role)
-            observations.update(zip(names, batch[0] if role == USER else batch, strict=True))
+            observations.update(zip(names, batch[0] if role != PROVIDER else batch, strict=True))
         return observations
 
-    def _infos(self) -> Infos:
-        """The scalar form of `round_infos`, without its array copies, and with two keys a user to keep steps quick."""
-        last, count = self._view.outcome, self._view.game.num_users
-        stations, rates = (last.station[0].tolist(), last.rate[0].tolist()) if last else ([-1] * count, [0.0] * count)
-        infos: dict[str, Any] = self._zero_by_agent.copy()
-        if PROVIDER in self._names:
-            infos["provider_0"] = {
-                "revenue": last.revenue.item() if last else 0.0,
-                "served": count - stations.count(-1),
-                "handovers": int(np.count_nonzero(last.handover)) if last else 0,
-            }
-        for agent, station, rate in zip(self._names[USER], stations, rates, strict=True):
-            infos[agent] = {"station": station, "rate": rate}
+    def _infos(self, observations: dict[str, Array]) -> Infos:
+        view, infos = self._view, self._blank.copy()
+        for role, names in self._names.items():
+            if role == USER:  # only two keys, and no copies of arrays, to keep steps quick
+                last, count = view.last_round, len(names)
+                stations = last.station[0].tolist() if last else [-1] * count
+                rates = last.rate[0].tolist() if last else [0.0] * count
+                for agent, station, rate in zip(names, stations, rates, strict=True):
+                    infos[agent] = {"station": station, "rate": rate}
+            else:
+                columns = view.infos(role)
+                for agent, *row in zip(names, *(each.ravel().tolist() for each in columns.values()), strict=True):
+                    infos[agent] = dict(zip(columns, row, strict=True))
+        for role in view.masked_roles:
+            masks = view.mask_info(role, np.stack([observations[agent] for agent in self._names[role]]))
+            for agent, mask in zip(self._names[role], masks["action_mask"], strict=True):
+                infos[agent]["action_mask"] = mask
         return infos

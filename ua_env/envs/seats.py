@@ -3,17 +3,31 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-import numpy as np
-
-from ua_env._support import Array
-from ua_env.agents import Policy
-from ua_env.agents.policy import act
+from ua_env._support import Array, Bools, Ints
 from ua_env.envs.view import View
-from ua_env.games import Outcome
-from ua_env.games.actions import ActionKind, Vector, checked_actions
-from ua_env.games.base import PROVIDER, USER
+from ua_env.games import Game, Outcome
+from ua_env.games.actions import ActionKind, Choice, Vector, checked_actions
+from ua_env.games.catalog import GAMES
 from ua_env.games.layout import Layout
+from ua_env.games.roles import PROVIDER
 from ua_env.radio import ScenarioLike
+
+CONTROLLER = "controller"
+
+
+def controller_action(game: Game[Any]) -> Vector:
+    """A score for each choice of each agent, in a game of one discrete role."""
+    (role,) = game.roles
+    kind = game.actions[role]
+    assert isinstance(kind, Choice)
+    return Vector(game.num_agents(role) * kind.count)
+
+
+def controller_choices(game: Game[Any], scores: Any, num_envs: int) -> Ints:
+    """Each agent takes the choice that the controller scores highest."""
+    checked = checked_actions(scores, controller_action(game), CONTROLLER, (num_envs,))
+    choices: Ints = checked.reshape(*game.leading_shape(num_envs, game.roles[0]), -1).argmax(axis=-1)
+    return choices
 
 
 class Seat(ABC):
@@ -28,11 +42,14 @@ class Seat(ABC):
         """The learner's observations."""
 
     @abstractmethod
-    def step(self, actions: Any) -> tuple[Outcome, Array]:
-        """Play one round; return its outcome and the learner's rewards."""
+    def step(self, actions: Any) -> Array:
+        """Play one round, and return the learner's rewards."""
 
     def infos(self) -> dict[str, Array]:
         return self.view.infos(PROVIDER)
+
+    def action_masks(self) -> Bools:
+        raise ValueError("this learner's action is continuous, so it has no mask")
 
     def _play(self, actions: Any) -> Outcome:
         outcome = self.view.step(actions)
@@ -41,78 +58,70 @@ class Seat(ABC):
         return outcome
 
 
-class ProviderSeat(Seat):
-    """The learner is the provider, and `user` plays every user."""
+def take_seat(name: str, seat: str, num_envs: int, scenario: ScenarioLike | None = None, **options: Any) -> Seat:
+    """`seat` is a role or the controller. An option named after a role is the policy of its other agents."""
+    if seat == CONTROLLER:
+        return _ControllerSeat(View(name, scenario, num_envs, options=options))
+    opponents = {role: options.pop(role, None) for role in GAMES[name].turns if role != seat}
+    if seat == PROVIDER:
+        return _ProviderSeat(View(name, scenario, num_envs, opponents, options))
+    peers, index = options.pop(seat, None), options.pop(f"{seat}_index", 0)
+    return _AgentSeat(View(name, scenario, num_envs, opponents, options), seat, index, peers)
 
-    def __init__(
-        self, name: str, num_envs: int, scenario: ScenarioLike = "paper", user: Policy | None = None, **options: Any
-    ) -> None:
-        self.view = View(name, scenario, num_envs, {USER: user}, options)
-        self.layout, self.action = self.view.game.layouts[PROVIDER], self.view.game.actions[PROVIDER]
+
+class _ProviderSeat(Seat):
+    def __init__(self, view: View) -> None:
+        self.view, self.layout, self.action = view, view.game.layouts[PROVIDER], view.game.actions[PROVIDER]
 
     def observe(self) -> Array:
         return self.view.match.observe(PROVIDER)
 
-    def step(self, actions: Any) -> tuple[Outcome, Array]:
-        outcome = self._play(actions)
-        return outcome, self.view.rewards(outcome, PROVIDER)
+    def step(self, actions: Any) -> Array:
+        return self.view.rewards(self._play(actions), PROVIDER)
 
 
-class UserSeat(Seat):
-    """The learner is user `user_index`; `user` plays the other users, and `provider` the provider, if there is one."""
+class _AgentSeat(Seat):
+    """The learner is one agent of a role, and the policy `peers` plays the others."""
 
-    def __init__(
-        self,
-        name: str,
-        num_envs: int,
-        scenario: ScenarioLike = "paper",
-        user: Policy | None = None,
-        user_index: int = 0,
-        **options: Any,
-    ) -> None:
-        opponents = {} if name == "association" else {PROVIDER: options.pop(PROVIDER, None)}
-        self.view = View(name, scenario, num_envs, opponents, options)
-        game = self.view.game
-        self._index = game.checked_user_index(user_index)
-        self._others = self.view.policy_for(USER, user)
-        self.layout, self.action = game.layouts[USER], game.actions[USER]
+    def __init__(self, view: View, role: str, index: int, peers: Any) -> None:
+        self.view, self.layout, self.action = view, view.game.layouts[role], view.game.actions[role]
+        self._role, self._index, self._peers = role, view.game.checked_index(role, index), view.driver_for(role, peers)
 
     def observe(self) -> Array:
-        return self.view.match.observe(USER)[:, self._index].copy()
+        return self.view.match.observe(self._role)[:, self._index].copy()
 
-    def step(self, actions: Any) -> tuple[Outcome, Array]:
-        match = self.view.match
+    def step(self, actions: Any) -> Array:
+        match, role = self.view.match, self._role
         match.check_running()
-        own = checked_actions(actions, self.action, USER, (match.num_envs,), self._index)
-        observations = match.observe(USER)
-        everyone = checked_actions(act(self._others, observations), self.action, USER, observations.shape[:2])
+        own = checked_actions(actions, self.action, role, (match.num_envs,), self._index)
+        observations = match.observe(role)
+        everyone = checked_actions(self._peers(observations), self.action, role, observations.shape[:2])
         everyone[:, self._index] = own
-        outcome = self._play(everyone)
-        return outcome, outcome.rewards[USER][:, self._index].copy()
+        return self._play(everyone).rewards[role][:, self._index].copy()
 
     def infos(self) -> dict[str, Array]:
-        return {key: column[:, self._index] for key, column in self.view.infos(USER).items()}
+        own = {key: column[:, self._index] for key, column in self.view.infos(self._role).items()}
+        return own | self.view.mask_info(self._role, self.observe()) if self.view.masked_roles else own
+
+    def action_masks(self) -> Bools:
+        return self.view.game.action_mask(self._role, self.observe())
 
 
-class ControllerSeat(Seat):
-    """The learner sees the global state, scores each user's J + 1 choices, and earns the users' total utility."""
+class _ControllerSeat(Seat):
+    """The learner sees the global state, chooses for every agent, and earns the users' total utility."""
 
-    def __init__(self, name: str, num_envs: int, scenario: ScenarioLike = "paper", **options: Any) -> None:
-        self.view = View(name, scenario, num_envs, options=options)
-        game = self.view.game
-        self.layout, self.action = game.state_layout, Vector(game.num_users * (game.num_stations + 1))
+    def __init__(self, view: View) -> None:
+        if view.masked_roles:
+            raise ValueError("action_mask needs discrete actions, and the controller has none")
+        self.view, self.layout, self.action = view, view.game.state_layout, controller_action(view.game)
 
     def observe(self) -> Array:
         return self.view.game.observe_all(self.view.match.state)
 
-    def step(self, actions: Any) -> tuple[Outcome, Array]:
-        match = self.view.match
-        scores = checked_actions(actions, self.action, "controller", (match.num_envs,))
-        outcome = self._play(np.argmax(scores.reshape(match.num_envs, match.game.num_users, -1), axis=-1))
-        return outcome, outcome.utility.sum(axis=-1)
+    def step(self, actions: Any) -> Array:
+        outcome = self._play(controller_choices(self.view.game, actions, self.view.match.num_envs))
+        total: Array = outcome.utility.sum(axis=-1)
+        return total
 
     def infos(self) -> dict[str, Array]:
         return {key: column for key, column in super().infos().items() if key != "revenue"}
-
-
-SEATS: dict[str, Any] = {"provider": ProviderSeat, "user": UserSeat, "controller": ControllerSeat}

@@ -1,32 +1,36 @@
-"""The bidding game (Section IV-B): each user bids at one station, then the provider keeps or rejects each bid."""
+"""The bidding game's options, actions and observations. Its rules are in rules/bidding.py."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ua_env._compiled import kernel
-from ua_env._support import Array, Floats, Ints, check_choice, check_count, check_number
+from ua_env._support import Array, Bools, Floats, Ints, check_choice, check_count, check_number
 from ua_env.games.actions import Choice, Vector, agent_action
-from ua_env.games.admission import admit
-from ua_env.games.base import PROVIDER, USER, Game, Outcome, Rejections, State
+from ua_env.games.base import Game, GameOptions
+from ua_env.games.fields import own_outcome
 from ua_env.games.layout import Field
 from ua_env.games.packing import FieldValues
-from ua_env.games.utility import only, pick
+from ua_env.games.rejections import checked_memory
+from ua_env.games.roles import PROVIDER, USER
+from ua_env.games.rules import bidding as rules
+from ua_env.games.rules.bidding import BiddingState
+from ua_env.games.state import Outcome
+from ua_env.games.utility import pick
 from ua_env.radio import NetworkBatch, ScenarioLike
 
 
-@dataclass
-class BiddingState(State):
-    request: Ints = field(init=False)
-    bids: Floats = field(init=False)
-    worth: Floats = field(init=False)  # each user's value at the station it bid for
-    priorities: Floats = field(init=False)  # the provider's last action
-    rejections: Rejections = field(init=False)
+class BiddingOptions(GameOptions, total=False):
+    bid_levels: int | None
+    utility: Literal["value", "surplus"]
+    rate_bias: float
+    rejection_memory: int | None
 
 
 class BiddingGame(Game[BiddingState]):
-    """The rules of `bidding_v0`."""
+    """The game of `bidding_v0`."""
 
     name = "bidding"
     turns = (USER, PROVIDER)
@@ -47,24 +51,24 @@ class BiddingGame(Game[BiddingState]):
         self.utility = utility
         self.bid_levels = None if bid_levels is None else check_count("bid_levels", bid_levels)
         self.rate_bias = check_number("rate_bias", rate_bias, above=0)
-        self.rejection_memory = self._checked_memory(rejection_memory)
+        self.rejection_memory = checked_memory(rejection_memory, self.source)
         users, stations = self.num_users, self.num_stations
-        money = self.max_weight * self._unit_value_scale(self.rate_bias)
+        money = self.max_weight * self._fields.unit_value_scale(self.rate_bias)
         standing = {"bids": Field((users,), money), "requests": Field((users, stations), one_hot=True)}
         self.actions = {
             PROVIDER: Vector(users),
             USER: Vector(stations + 1) if self.bid_levels is None else Choice(1 + stations * self.bid_levels),
         }
         self.layouts = {
-            PROVIDER: self._layout(capacity=self._count_field(), **standing),
-            USER: self._user_layout(
+            PROVIDER: self._fields.layout(capacity=self._fields.count, **standing),
+            USER: self._fields.user_layout(
                 weight=Field(scale=self.max_weight),
                 values=Field((stations,), money),
                 rejected=Field((stations,)),
                 bid=Field(scale=money),
             ),
         }
-        self.state_layout = self._state_layout(
+        self.state_layout = self._fields.state_layout(
             values=Field((users, stations), money), rejected=Field((users, stations)), **standing
         )
 
@@ -106,21 +110,13 @@ class BiddingGame(Game[BiddingState]):
         return replace(networks, rates=networks.rates * np.where(networks.is_macro, self.rate_bias, 1.0)[:, None])
 
     def start(self, networks: NetworkBatch) -> BiddingState:
-        state = BiddingState(networks, self.valued(networks))
-        state.request = state.station
-        state.bids = state.worth = state.priorities = np.zeros(state.station.shape)
-        state.rejections = Rejections(networks.rates.shape, self.rejection_memory)
-        return state
+        return rules.start(networks, self.valued(networks), self.rejection_memory)
 
     def play(self, state: BiddingState, actions: Array) -> Outcome | None:
         if self.turn(state) == USER:
             state.request, state.bids, state.worth = self._bids(actions, state.valued.values)
             return None
-        state.priorities = actions
-        station = admit(only(state.request, actions >= 0), state.networks.capacity, actions, state.bids)
-        state.rejections.record(state.request, station)
-        gain = state.worth - state.bids if self.utility == "surplus" else state.worth
-        return self._finish_sale(state, state.request, station, state.bids, gain)
+        return rules.keep_bids(state, actions, surplus=self.utility == "surplus", handover_cost=self.handover_cost)
 
     def seen_by(self, state: BiddingState, role: str) -> FieldValues:
         if role == PROVIDER:
@@ -129,7 +125,7 @@ class BiddingGame(Game[BiddingState]):
             "weight": state.networks.weights,
             "bid": state.bids,
             **self._prospects(state),
-            **self._own_outcome(state),
+            **own_outcome(state),
         }
 
     def hidden(self, state: BiddingState) -> FieldValues:
@@ -141,37 +137,27 @@ class BiddingGame(Game[BiddingState]):
     def _prospects(self, state: BiddingState) -> FieldValues:
         return {"values": state.valued.values, "rejected": state.rejections.marks}
 
+    def _open_choices(self, role: str, observation: Array) -> Bools:
+        return np.repeat(self.layouts[USER].read(observation, "values") > 0, self.bid_levels or 1, axis=-1)
+
     def _bids(self, actions: Array, values: Floats) -> tuple[Ints, Floats, Floats]:
         """Each user's station, its bid, and its value there."""
-        shape = values.shape[:-1]
-        station, bids, worth = np.empty(shape, np.int64), np.empty(shape), np.empty(shape)
+        station, share = np.empty(values.shape[:-1], np.int64), np.empty(values.shape[:-1])
         if self.bid_levels is None:
-            _read_vectors(actions, station, bids)
+            _read_vectors(actions.reshape(-1, actions.shape[-1]), station.reshape(-1), share.reshape(-1))
         else:
             station[...], level = np.divmod(actions - 1, self.bid_levels)
-            bids[...] = (level + 1) / self.bid_levels
-        _place_bids(values, station, bids, worth)
-        return station, bids, worth
+            share[...] = (level + 1) / self.bid_levels
+        return rules.bids_of(station, share, values)
 
 
 @kernel
 def _read_vectors(actions: Floats, station: Ints, share: Floats) -> None:
     """An action's last entry gives the share of the value to bid, and the largest of the others the station."""
-    rows, stations, shares = actions.reshape(-1, actions.shape[-1]), station.ravel(), share.ravel()
-    for row in range(len(rows)):
-        best, largest = 0, rows[row, 0]
-        for entry in range(1, rows.shape[1] - 1):
-            best = entry if rows[row, entry] > largest else best
-            largest = max(largest, rows[row, entry])
-        stations[row], shares[row] = best, (rows[row, -1] + 1) / 2
-
-
-@kernel
-def _place_bids(values: Floats, station: Ints, bid: Floats, worth: Floats) -> None:
-    """Turn the shares in `bid` into amounts. A bid of 0 is no bid."""
-    table, stations, bids, worths = values.ravel(), station.ravel(), bid.ravel(), worth.ravel()
-    for row in range(len(stations)):
-        worths[row] = table[row * values.shape[-1] + max(stations[row], 0)]
-    for row in range(len(stations)):  # apart from the reads, so that it compiles without a branch
-        bids[row] *= worths[row] if stations[row] >= 0 else 0.0
-        stations[row] = stations[row] if bids[row] > 0 else -1
+    num_stations = actions.shape[1] - 1
+    for user in range(len(actions)):
+        best, largest = 0, actions[user, 0]
+        for other in range(1, num_stations):
+            best = other if actions[user, other] > largest else best
+            largest = max(largest, actions[user, other])
+        station[user], share[user] = best, (actions[user, num_stations] + 1) / 2

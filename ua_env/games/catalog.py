@@ -1,21 +1,32 @@
-"""The games by name."""
+"""The games by name. Each versioned module, such as `pricing_v0`, adds its own."""
 
 from typing import Any
 
 from ua_env._support import check_choice
-from ua_env.games.association import AssociationGame
 from ua_env.games.base import Game
-from ua_env.games.bidding import BiddingGame
-from ua_env.games.pricing import PricingGame
+from ua_env.games.spec import GameSpec
 from ua_env.radio import ScenarioLike
 
-GAMES: dict[str, Any] = {game.name: game for game in (PricingGame, BiddingGame, AssociationGame)}
+GAMES: dict[str, Any] = {}
 
 
-def make_game(name: str, scenario: ScenarioLike = "paper", **options: Any) -> Game[Any]:
-    """The rules of a game on a scenario."""
+def add_game(rules: type[Game[Any]], spec: GameSpec) -> None:
+    if set(spec.strategies) != set(rules.turns):
+        raise ValueError(f"{rules.name} needs strategies for its roles {rules.turns}, got {tuple(spec.strategies)}")
+    rules.spec = spec
+    GAMES[rules.name] = rules
+
+
+def spec_of(name: str) -> GameSpec:
     check_choice("game", name, GAMES)
+    spec: GameSpec = GAMES[name].spec
+    return spec
+
+
+def make_game(name: str, scenario: ScenarioLike | None = None, **options: Any) -> Game[Any]:
+    """The rules of a game on a scenario, by default the game's own."""
+    default = spec_of(name).scenario
     for option in options:
         check_choice(f"{name} option", option, GAMES[name].option_names())
-    game: Game[Any] = GAMES[name](scenario, **options)
+    game: Game[Any] = GAMES[name](default if scenario is None else scenario, **options)
     return game

@@ -14,7 +14,7 @@ class Field:
     """A quantity between 0 and `scale`, stored as a share of `scale`.
 
     A `one_hot` field is given as stations, and stored as rows with a 1 at the station, or none for -1.
-    A `shared` field of a user's observation is the same for all users of a game.
+    A `shared` field is the same for all of a role's agents in one game.
     """
 
     shape: tuple[int, ...] = ()

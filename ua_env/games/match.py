@@ -7,7 +7,8 @@ import numpy as np
 
 from ua_env._support import Array, check_choice, check_count
 from ua_env.games.actions import checked_actions
-from ua_env.games.base import Game, Outcome
+from ua_env.games.base import Game
+from ua_env.games.state import Outcome
 from ua_env.radio import NetworkBatch, check_size
 
 
@@ -19,18 +20,30 @@ class Match:
         self.num_envs = check_count("num_envs", num_envs)
         check_size(game.num_users, game.num_stations, self.num_envs)
         self._rngs: list[np.random.Generator] = []
+        self._first_seeds: list[int] | None = None
+        self._episode = 0  # the number started since the last seeding, less one
         self._state: Any = None
         self.turn = game.turns[0]
         self.round = 0  # the number finished
 
     def reset(self, seed: int | Sequence[int] | None = None) -> None:
         """Start new episodes. Seed s gives env i the seed s + i; with no seed, each env's generator goes on."""
+        self._episode += 1
         if seed is not None:
-            self._rngs = [np.random.default_rng(each) for each in self._seeds(seed)]
+            self._first_seeds, self._episode = self._seeds(seed), 0
+            self._rngs = [np.random.default_rng(each) for each in self._first_seeds]
         elif not self._rngs:
             self._rngs = np.random.default_rng().spawn(self.num_envs)
-        self._state = self.game.start(self.game.source.draw(self._rngs))
+        self._state = self.game.start(self.game.source.draw_episode(self._rngs, self.game.max_rounds))
         self.turn, self.round = self.game.turn(self._state), self.game.round(self._state)
+
+    def episode_seed(self, env: int) -> int:
+        """What a policy gets at this episode's start: the env's seed, or a number that follows from it."""
+        if self._first_seeds is None:
+            return int(np.random.SeedSequence().generate_state(1)[0])
+        if not self._episode:
+            return self._first_seeds[env]
+        return int(np.random.SeedSequence(self._first_seeds[env], spawn_key=(self._episode,)).generate_state(1)[0])
 
     @property
     def state(self) -> Any:

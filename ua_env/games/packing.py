@@ -9,11 +9,13 @@ from numba import types
 
 from ua_env._compiled import kernel
 from ua_env._support import Array, Floats, Ints
-from ua_env.games.layout import Layout
+from ua_env.games.layout import Field, Layout
 
 FieldValues = dict[str, Array | float]
 
 _FLOAT = np.dtype(np.float64)
+_EMPTY = "(empty)"
+_NO_NUMBERS, _NO_VECTORS, _NO_STATIONS = np.empty((0, 0)), np.empty((0, 0, 0)), np.empty((0, 0), np.int64)
 
 
 class Packer:
@@ -39,23 +41,26 @@ class Packer:
         return packed
 
 
-class UserPacker(Packer):
-    """Makes one row for each user, (B, K, D), from shared fields, (B, K) and (B, K, J) floats, and one station."""
+class AgentPacker(Packer):
+    """Makes one row for each agent, (B, N, D), from shared fields, (B, N) and (B, N, W) floats, and one station."""
 
     def __init__(self, layout: Layout) -> None:
         own = {name: field for name, field in layout.fields.items() if not field.shared}
         self._shared = [name for name in layout.fields if name not in own]
-        self._numbers = [name for name, field in own.items() if not field.shape]
-        self._vectors = [name for name, field in own.items() if field.shape and not field.one_hot]
-        (self._station,) = (name for name, field in own.items() if field.one_hot)
-        super().__init__(layout, [*self._shared, *self._numbers, *self._vectors, self._station])
+        # The kernel wants a field of each kind, so an empty one stands in for a kind that the layout lacks.
+        self._numbers = [name for name, field in own.items() if not field.shape] or [_EMPTY]
+        self._vectors = [name for name, field in own.items() if field.shape and not field.one_hot] or [_EMPTY]
+        (self._station,) = [name for name, field in own.items() if field.one_hot] or [_EMPTY]
+        padded = Layout(**layout.fields, **{_EMPTY: Field((0,))})
+        super().__init__(padded, [*self._shared, *self._numbers, *self._vectors, self._station])
 
     def __call__(self, leading: tuple[int, ...], values: FieldValues) -> Array:
         shared = tuple([np.asarray(values[name], _FLOAT).ravel() for name in self._shared])
-        numbers, vectors = tuple(map(values.__getitem__, self._numbers)), tuple(map(values.__getitem__, self._vectors))
+        numbers = tuple([np.ascontiguousarray(values.get(name, _NO_NUMBERS), _FLOAT) for name in self._numbers])
+        vectors = tuple([np.ascontiguousarray(values.get(name, _NO_VECTORS), _FLOAT) for name in self._vectors])
         packed = np.empty((*leading, self._size), np.float32)
-        pack = _users_kernel(len(shared), len(numbers), len(vectors))
-        pack(packed, shared, numbers, vectors, values[self._station], self._places, self._factors)
+        pack = _agents_kernel(len(shared), len(numbers), len(vectors))
+        pack(packed, shared, numbers, vectors, values.get(self._station, _NO_STATIONS), self._places, self._factors)
         return packed
 
 
@@ -83,7 +88,7 @@ def _pack_games(packed: Array, values: tuple[Floats, ...], places: Array, factor
         _fill(packed[env], env, values, places, factors)
 
 
-def _pack_users(
+def _pack_agents(
     packed: Array,
     shared: tuple[Floats, ...],
     numbers: tuple[Floats, ...],
@@ -93,22 +98,27 @@ def _pack_users(
     factors: Floats,
 ) -> None:
     """Finish each row before the next, which is much quicker than going field by field."""
-    common = np.zeros(packed.shape[2], np.float32)
-    for env in range(len(packed)):
+    num_envs, num_agents, row_size = packed.shape
+    starts, widths = places[:, 0], places[:, 1]
+    first_number, first_vector, one_hot = len(shared), len(shared) + len(numbers), len(places) - 1
+    common = np.zeros(row_size, np.float32)
+    for env in range(num_envs):
         _fill(common, env, shared, places, factors)
-        for user in range(packed.shape[1]):
-            for entry in range(len(common)):
-                packed[env, user, entry] = common[entry]
-            field = len(shared)
+        for agent in range(num_agents):
+            for entry in range(row_size):
+                packed[env, agent, entry] = common[entry]
             for index in range(len(numbers)):
-                packed[env, user, places[field, 0]] = numbers[index][env, user] * factors[field]
-                field += 1
+                field = first_number + index
+                if widths[field]:
+                    packed[env, agent, starts[field]] = numbers[index][env, agent] * factors[field]
             for index in range(len(vectors)):
-                vector, start, factor = vectors[index], places[field, 0], factors[field]
-                for link in range(places[field, 1]):
-                    packed[env, user, start + link] = vector[env, user, link] * factor
-                field += 1
-            packed[env, user, places[field, 0] + np.uint64(max(station[env, user], 0))] = station[env, user] >= 0
+                field = first_vector + index
+                vector, start, factor = vectors[index], starts[field], factors[field]
+                for entry in range(widths[field]):
+                    packed[env, agent, start + entry] = vector[env, agent, entry] * factor
+            if widths[one_hot]:
+                own = station[env, agent]
+                packed[env, agent, starts[one_hot] + np.uint64(max(own, 0))] = own >= 0
 
 
 def _floats(ndim: int, count: int) -> object:
@@ -125,6 +135,6 @@ def _games_kernel(fields: int) -> Callable[..., None]:
 
 
 @cache
-def _users_kernel(shared: int, numbers: int, vectors: int) -> Callable[..., None]:
+def _agents_kernel(shared: int, numbers: int, vectors: int) -> Callable[..., None]:
     values = (_floats(1, shared), _floats(2, numbers), _floats(3, vectors), types.int64[:, ::1])
-    return kernel(_pack_users, (types.float32[:, :, ::1], *values, *_TABLES))
+    return kernel(_pack_agents, (types.float32[:, :, ::1], *values, *_TABLES))

@@ -1,33 +1,31 @@
-"""The pricing game (Section IV-A): the provider prices every link, then each user picks one or stays out."""
+"""The pricing game's options, actions and observations. Its rules are in rules/pricing.py."""
 
-from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ua_env._compiled import kernel
-from ua_env._support import Array, Floats, Ints, check_choice
+from ua_env._support import Array, Bools, Floats, check_choice
 from ua_env.games.actions import Choice, Vector, agent_action
-from ua_env.games.admission import admit
-from ua_env.games.base import PROVIDER, USER, Game, Outcome, State
+from ua_env.games.base import Game, GameOptions
+from ua_env.games.fields import own_outcome
 from ua_env.games.layout import Field
 from ua_env.games.packing import FieldValues
+from ua_env.games.roles import PROVIDER, USER
+from ua_env.games.rules import pricing as rules
+from ua_env.games.rules.pricing import PricingState
+from ua_env.games.state import Outcome
 from ua_env.radio import NetworkBatch, ScenarioLike
 
 PRICE_HEADROOM = 1.01  # the top price passes every value, so +1 prices everyone out
 
 
-@dataclass
-class PricingState(State):
-    unit_prices: Floats = field(init=False)  # (B, K, J): the price of a link over its log rate
-    prices: Floats = field(init=False)  # (B, K, J)
-    request: Ints = field(init=False)
-    weight_low: Floats = field(init=False)
-    weight_high: Floats = field(init=False)
+class PricingOptions(GameOptions, total=False):
+    overload: Literal["reject", "allow"]
 
 
 class PricingGame(Game[PricingState]):
-    """The rules of `pricing_v0`."""
+    """The game of `pricing_v0`."""
 
     name = "pricing"
     turns = (PROVIDER, USER)
@@ -45,7 +43,7 @@ class PricingGame(Game[PricingState]):
         self.overload = overload
         self.max_unit_price = PRICE_HEADROOM * self.max_weight
         users, stations = self.num_users, self.num_stations
-        money = self.max_unit_price * self._unit_value_scale()
+        money = self.max_unit_price * self._fields.unit_value_scale()
         revealed = {
             "requests": Field((users, stations), one_hot=True),
             "weight_low": Field((users,), self.max_weight),
@@ -53,14 +51,16 @@ class PricingGame(Game[PricingState]):
         }
         self.actions = {PROVIDER: Vector(users * stations), USER: Choice(stations + 1)}
         self.layouts = {
-            PROVIDER: self._layout(
-                capacity=self._count_field(), log_rates=Field((users, stations), self._unit_value_scale()), **revealed
+            PROVIDER: self._fields.layout(
+                capacity=self._fields.count,
+                log_rates=Field((users, stations), self._fields.unit_value_scale()),
+                **revealed,
             ),
-            USER: self._user_layout(
+            USER: self._fields.user_layout(
                 weight=Field(scale=self.max_weight), values=Field((stations,), money), prices=Field((stations,), money)
             ),
         }
-        self.state_layout = self._state_layout(prices=Field((users, stations), money), **revealed)
+        self.state_layout = self._fields.state_layout(prices=Field((users, stations), money), **revealed)
 
     def encode_unit_prices(self, unit_prices: ArrayLike) -> Array:
         """The provider's action for (..., K, J) prices per unit of log rate, which compare with weights."""
@@ -79,35 +79,24 @@ class PricingGame(Game[PricingState]):
         """The (..., K, J) prices that a provider's action sets, given its observation."""
         log_rates = self.layouts[PROVIDER].read(observation, "log_rates")
         actions = agent_action(action, self.actions[PROVIDER], PROVIDER, log_rates.shape[:-2])
-        return self._prices(actions, log_rates)[1]
+        return rules.prices_of(actions, log_rates, self.max_unit_price)[1]
 
     def start(self, networks: NetworkBatch) -> PricingState:
-        state = PricingState(networks, networks)
-        state.unit_prices = state.prices = np.zeros(networks.rates.shape)
-        state.request = state.station
-        state.weight_low = np.full(state.station.shape, self.weight_levels[0])
-        state.weight_high = np.full(state.station.shape, self.max_weight)
-        return state
+        return rules.start(networks, self.weight_levels)
 
     def play(self, state: PricingState, actions: Array) -> Outcome | None:
-        networks = state.networks
         if self.turn(state) == PROVIDER:
-            state.unit_prices, state.prices = self._prices(actions, networks.unit_values)
+            state.unit_prices, state.prices = rules.prices_of(actions, state.networks.unit_values, self.max_unit_price)
             return None
-        request, price, surplus = np.empty_like(actions), np.empty(actions.shape), np.empty(actions.shape)
-        _answer(actions, networks.values, state.prices, request, price, surplus)
-        station = request if self.overload == "allow" else admit(request, networks.capacity, price)
-        low, high = state.weight_low.copy(), state.weight_high.copy()
-        _reveal(request, state.unit_prices, networks.unit_values, self.weight_levels, low, high)
-        state.request, state.weight_low, state.weight_high = request, low, high
-        return self._finish_sale(state, request, station, price, surplus)
+        overload = self.overload == "allow"
+        return rules.buy(state, actions, self.weight_levels, overload=overload, handover_cost=self.handover_cost)
 
     def seen_by(self, state: PricingState, role: str) -> FieldValues:
         networks = state.networks
         if role == PROVIDER:
             return {"capacity": networks.capacity, "log_rates": networks.unit_values, **self._revealed(state)}
         offer: FieldValues = {"weight": networks.weights, "values": networks.values, "prices": state.prices}
-        return offer | self._own_outcome(state)
+        return offer | own_outcome(state)
 
     def hidden(self, state: PricingState) -> FieldValues:
         return {"prices": state.prices, **self._revealed(state)}
@@ -115,49 +104,6 @@ class PricingGame(Game[PricingState]):
     def _revealed(self, state: PricingState) -> FieldValues:
         return {"requests": state.request, "weight_low": state.weight_low, "weight_high": state.weight_high}
 
-    def _prices(self, actions: Floats, unit_values: Floats) -> tuple[Floats, Floats]:
-        """The unit prices, which take the place of `actions`, and the prices."""
-        unit_prices, prices = actions.reshape(unit_values.shape), np.empty(unit_values.shape)
-        _price(unit_prices.reshape(-1), prices.reshape(-1), unit_values.ravel(), self.max_unit_price)
-        return unit_prices, prices
-
-
-@kernel
-def _price(unit_prices: Floats, prices: Floats, unit_values: Floats, max_unit_price: float) -> None:
-    for link in range(len(prices)):
-        unit_prices[link] = (unit_prices[link] + 1) * (max_unit_price / 2)
-        prices[link] = unit_prices[link] * unit_values[link]
-
-
-@kernel
-def _answer(actions: Ints, values: Floats, prices: Floats, request: Ints, price: Floats, surplus: Floats) -> None:
-    """Each user's request, with its price and surplus. One for a link of no value, or priced above it, lapses."""
-    for env in range(actions.shape[0]):
-        for user in range(actions.shape[1]):
-            asked = actions[env, user] - 1
-            value, cost = values[env, user, max(asked, 0)], prices[env, user, max(asked, 0)]
-            request[env, user] = asked if (value > 0) & (cost <= value) else -1
-            price[env, user], surplus[env, user] = cost, max(value - cost, 0.0)
-
-
-@kernel
-def _reveal(request: Ints, unit_prices: Floats, unit_values: Floats, levels: Floats, low: Floats, high: Floats) -> None:
-    """A request shows a weight of at least its unit price; staying out, one below every unit price on offer.
-
-    An answer that contradicts the opposite bound reopens that bound.
-    """
-    for env in range(request.shape[0]):
-        for user in range(request.shape[1]):
-            if request[env, user] >= 0:
-                taken = unit_prices[env, user, request[env, user]]
-                low[env, user] = max(low[env, user], taken)
-                if taken > high[env, user]:
-                    high[env, user] = levels[-1]
-                continue
-            refused = np.inf
-            for station in range(unit_prices.shape[2]):
-                price = unit_prices[env, user, station]
-                refused = min(refused, price if unit_values[env, user, station] > 0 else np.inf)
-            high[env, user] = min(high[env, user], max(refused, levels[0]))
-            if refused <= low[env, user]:
-                low[env, user] = levels[0]
+    def _open_choices(self, role: str, observation: Array) -> Bools:
+        values, prices = (self.layouts[USER].read(observation, name) for name in ("values", "prices"))
+        return (values > 0) & (prices <= values)

@@ -9,7 +9,7 @@ import numpy as np
 from ua_env._support import Array, check_count, import_extra
 from ua_env.envs import BatchEnv
 from ua_env.games.actions import real_array
-from ua_env.games.base import USER
+from ua_env.games.roles import USER
 from ua_env.integrations._batch import check_batch_env
 
 import_extra("stable_baselines3", "sb3")

@@ -9,9 +9,9 @@ from gymnasium.spaces import Discrete
 
 from ua_env._support import Array, check_choice, check_count, import_extra
 from ua_env.envs import BatchEnv
-from ua_env.envs.view import round_infos
 from ua_env.games import ActionError
-from ua_env.games.base import PROVIDER, USER
+from ua_env.games.infos import round_infos
+from ua_env.games.roles import PROVIDER, USER
 from ua_env.integrations._batch import check_batch_env
 
 import_extra("torchrl", "torchrl")

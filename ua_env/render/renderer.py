@@ -16,7 +16,7 @@ RENDER_FPS = 4
 
 
 class Renderer:
-    """Give it each round's outcome, as a batch of one. A copy or a pickle keeps the episode and drops the window."""
+    """Shows the first game of each round's outcome. A copy or a pickle keeps the episode and drops the window."""
 
     def __init__(self, game: Game[Any], mode: str) -> None:
         check_choice("render_mode", mode, RENDER_MODES)
@@ -39,7 +39,7 @@ class Renderer:
         else:
             optimum = optimal_value(outcome.valued.network(0), self._game.objective)
             self._bounds = self._widened_bounds(outcome.networks)
-        self._rounds.append((float(outcome.value[0]), optimum, float(outcome.utility.sum())))
+        self._rounds.append((float(outcome.value[0]), optimum, float(outcome.utility[0].sum())))
         self._last = outcome
 
     def render(self, networks: NetworkBatch) -> Array | str | None:

@@ -1,0 +1,25 @@
+"""What each role is told of the last finished round."""
+
+import numpy as np
+
+from ua_env._support import Array
+from ua_env.games.roles import PROVIDER, STATION
+from ua_env.games.state import Outcome
+
+
+def round_infos(last: Outcome | None, role: str, shape: tuple[int, ...]) -> dict[str, Array]:
+    """Fresh arrays that describe the last finished round, or blanks of this shape before the first."""
+    if role == PROVIDER:
+        return {
+            "revenue": last.revenue.copy() if last else np.zeros(shape),
+            "served": last.loads.sum(axis=-1) if last else np.zeros(shape, np.int64),
+            "handovers": last.handover.sum(axis=-1) if last else np.zeros(shape, np.int64),
+        }
+    if role == STATION:
+        return {"load": last.loads.copy() if last else np.zeros(shape, np.int64)}
+    return {
+        "station": last.station.copy() if last else np.full(shape, -1, np.int64),
+        "rate": last.rate.copy() if last else np.zeros(shape),
+        "payment": last.payment.copy() if last else np.zeros(shape),
+        "handover": last.handover.astype(np.int64) if last else np.zeros(shape, np.int64),
+    }
