@@ -30,8 +30,9 @@ test-oldest:
 check: $(VENV)/dev-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy -p ua_env
+	$(BIN)/mypy -p ua_env -m scripts.typed_options
 	$(BIN)/lint-imports --no-cache
+	$(BIN)/python scripts/check_cycles.py
 
 wheel: $(VENV)/dev-installed
 	$(BIN)/python scripts/check_install.py

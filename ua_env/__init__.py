@@ -1,8 +1,7 @@
 """User association in massive MIMO HetNets, as multi-agent RL environments with exact optima."""
 
 from ua_env import agents, association_v0, baselines, bidding_v0, pricing_v0
+from ua_env._version import __version__ as __version__
 from ua_env.radio import Network, Scenario
-
-__version__ = "0.2.0"
 
 __all__ = ["Network", "Scenario", "agents", "association_v0", "baselines", "bidding_v0", "pricing_v0"]

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ua_env import __version__
+from ua_env._version import __version__
 from ua_env.cli import compare, evaluate, reproduce, run
 
 __all__ = ["main"]

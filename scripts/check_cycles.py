@@ -1,0 +1,20 @@
+"""Fail if files of the package import each other, even inside a function or behind TYPE_CHECKING."""
+
+import graphlib
+import sys
+
+import grimp
+
+
+def main(package: str = "ua_env") -> None:
+    graph = grimp.build_graph(package, cache_dir=None)
+    imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
+    try:
+        graphlib.TopologicalSorter(imports).prepare()
+    except graphlib.CycleError as error:
+        sys.exit(f"an import cycle: {' imports '.join(reversed(error.args[1]))}")
+    print(f"no import cycle among {len(imports)} files")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
