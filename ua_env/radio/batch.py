@@ -51,12 +51,12 @@ class NetworkBatch:
         """Stack networks of one shape. An optional array is kept if all of them have it."""
         fields: dict[str, Any] = {}
         for name in _STACKED:
-            rows = [getattr(network, name, None) for network in networks]
+            rows = [getattr(network, name) for network in networks]
             fields[name] = None if any(row is None for row in rows) else np.array(rows)
         return cls(
             weight_levels=np.unique(np.concatenate([network.weight_levels for network in networks])),
             station_names=[network.station_names for network in networks],
-            bandwidth_mhz=[getattr(network, "bandwidth_mhz", None) for network in networks],
+            bandwidth_mhz=[network.bandwidth_mhz for network in networks],
             **fields,
         )
 

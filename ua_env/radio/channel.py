@@ -8,11 +8,17 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ua_env._support import Bools, Floats, check_number
+from ua_env._support import Bools, Floats, check_count, check_number
 from ua_env.radio.checks import finite_array
 from ua_env.radio.randomness import Generators, normals
 
 THERMAL_NOISE_DBM_PER_HZ = -174.0
+
+#: Marks a field that the first format lacks. Records and files leave it out while it has its default.
+LATER = {"later": True}
+
+#: The random numbers behind a batch's links, each (B, K, J) or (B, K, 1). The last are the normals of shadowing.
+Links = tuple[Floats, ...]
 
 
 def from_db(decibels: ArrayLike) -> Floats:
@@ -28,6 +34,14 @@ def set_number(owner: object, name: str, *, at_most: float = math.inf, **limits:
     object.__setattr__(owner, name, number)
 
 
+def set_count(owner: object, name: str, minimum: int = 1, *, at_most: float = math.inf) -> None:
+    """Check a field of a frozen dataclass, and store it as a plain int."""
+    count = check_count(name, getattr(owner, name), minimum)
+    if count > at_most:
+        raise ValueError(f"{name} must be at most {at_most:,}, got {count}")
+    object.__setattr__(owner, name, count)
+
+
 class Channel(ABC):
     """Large-scale propagation. No gain is above 1."""
 
@@ -36,13 +50,21 @@ class Channel(ABC):
     def noise_dbm(self) -> float:
         """The receiver's noise power."""
 
-    def draw_links(self, rngs: Generators, num_users: int, num_stations: int) -> tuple[Floats, ...]:
-        """The (B, K, J) random numbers that each link keeps for an episode."""
+    def draw_links(self, rngs: Generators, num_users: int, num_stations: int) -> Links:
+        """The random numbers that an episode's links start with."""
         return ()
 
+    def station_heights(self, is_macro: Bools) -> Floats:
+        """(J,) the heights of stations that state none."""
+        return np.where(is_macro, 25.0, 10.0)
+
+    def user_heights(self, links: Links) -> Floats | float:
+        """The height of all users, or (B, K, 1) of each."""
+        return 1.5
+
     @abstractmethod
-    def gains(self, squared_distance: Floats, is_macro: Bools, links: tuple[Floats, ...]) -> Floats:
-        """(B, K, J) linear path gains, from squared ground distances and the numbers of `draw_links`."""
+    def gains(self, squared_distance: Floats, is_macro: Bools, links: Links, heights: Floats | None = None) -> Floats:
+        """(B, K, J) linear path gains, from squared ground distances, `draw_links` and any stated heights."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +84,7 @@ class PaperChannel(Channel):
     def noise_dbm(self) -> float:
         return 0.0
 
-    def gains(self, squared_distance: Floats, is_macro: Bools, links: tuple[Floats, ...]) -> Floats:
+    def gains(self, squared_distance: Floats, is_macro: Bools, links: Links, heights: Floats | None = None) -> Floats:
         loss = squared_distance / self.reference_distance**2
         macro_loss = np.ascontiguousarray(loss[..., is_macro]) ** (self.macro_exponent / 2)
         loss **= self.pico_exponent / 2
@@ -106,10 +128,10 @@ class CustomChannel(ThermalChannel):
         if not callable(self.path_loss):
             raise ValueError(f"path_loss must be a function of (distance, is_macro), got {self.path_loss!r}")
 
-    def draw_links(self, rngs: Generators, num_users: int, num_stations: int) -> tuple[Floats, ...]:
+    def draw_links(self, rngs: Generators, num_users: int, num_stations: int) -> Links:
         return (normals(rngs, num_users, num_stations),) if self.shadowing_db else ()
 
-    def gains(self, squared_distance: Floats, is_macro: Bools, links: tuple[Floats, ...]) -> Floats:
+    def gains(self, squared_distance: Floats, is_macro: Bools, links: Links, heights: Floats | None = None) -> Floats:
         loss = np.sqrt(np.maximum(squared_distance, 1))
         for row in loss:
             row[:] = finite_array("path_loss(distance, is_macro)", self.path_loss(row, is_macro.copy()), row.shape)

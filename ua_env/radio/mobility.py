@@ -1,9 +1,141 @@
-"""Random waypoint movement."""
+"""How users move from round to round, and when they are idle. Each step returns new users and changes none."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from ua_env._support import Floats
+from ua_env._support import Bools, Floats, Ints
+from ua_env.radio.hexgrid import HexGrid
 from ua_env.radio.randomness import Generators, uniforms
+from ua_env.radio.trace import TIME_TOLERANCE, Trace
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Users:
+    """Users at rest, at (B, K, 2) positions."""
+
+    positions: Floats
+    #: The metres that all users, or each, cover in the step that leads here.
+    stride: float | Floats = 0.0
+    #: (B, K) who is there at all, or None for everyone.
+    present: Bools | None = None
+
+    def set_off(self, rngs: Generators) -> Self:
+        """Draw what movement needs. That comes last, so that a seed starts from the same network at any speed."""
+        return self
+
+    def step(self, rngs: Generators) -> Self:
+        return self
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class WaypointUsers(Users):
+    """Each walks to one random waypoint after another."""
+
+    area: Floats
+    waypoints: Floats
+
+    def set_off(self, rngs: Generators) -> Self:
+        return replace(self, waypoints=random_points(rngs, self.positions.shape[1], self.area))
+
+    def step(self, rngs: Generators) -> Self:
+        positions, waypoints = walk(self.positions, self.waypoints, float(self.stride), self.area, rngs)
+        return replace(self, positions=positions, waypoints=waypoints)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GridUsers(Users):
+    """Each goes straight on and bounces off its own circle, which keeps users that are uniform in it uniform."""
+
+    grid: HexGrid
+    centres: Floats
+    #: (B, K), and infinite for a user that never turns.
+    radii: Floats
+    #: (3, B, K) each user's heading, and its offset from its centre along that heading and to the left of it.
+    course: Floats
+
+    def set_off(self, rngs: Generators) -> Self:
+        heading = 2 * np.pi * uniforms(rngs, self.radii.shape[1])
+        east, north = self.course[1:]  # the heading so far is 0
+        cos, sin = np.cos(heading), np.sin(heading)
+        return replace(self, course=np.array([heading, east * cos + north * sin, north * cos - east * sin]))
+
+    def step(self, rngs: Generators) -> Self:
+        course = self.course.copy()
+        heading, along, left = course
+        along += self.stride
+        outside = along**2 + left**2 > self.radii**2
+        # Between bounces a user crosses equal chords, each turned from the last by one angle.
+        half_chord = np.sqrt(np.maximum(self.radii[outside] ** 2 - left[outside] ** 2, 1e-18))
+        bounces = np.floor(along[outside] / (2 * half_chord) + 0.5)
+        along[outside] -= 2 * half_chord * bounces
+        heading[outside] -= 2 * np.arctan2(half_chord, left[outside]) * bounces
+        cos, sin = np.cos(heading), np.sin(heading)
+        offsets = np.stack([along * cos - left * sin, along * sin + left * cos], axis=-1)
+        return replace(self, positions=self.grid.folded(self.centres + offsets), course=course)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TracedUsers(Users):
+    """Each follows its recorded path."""
+
+    trace: Trace
+    #: (B, K) which of the trace's users these are.
+    chosen: Ints
+    #: (B, 1) the rounds since the trace began.
+    clock: Ints
+    round_seconds: float
+
+    @classmethod
+    def draw(cls, trace: Trace, num_users: int, round_seconds: float, rounds: int, rngs: Generators) -> Self:
+        """Start where the episode fits and someone is present. Users who appear in the episode are chosen first."""
+        enters = np.ceil((trace.spans[:, 0] - TIME_TOLERANCE) / round_seconds).astype(np.int64)
+        leaves = np.floor((trace.spans[:, 1] + TIME_TOLERANCE) / round_seconds).astype(np.int64)
+        latest = max(math.floor((trace.duration + TIME_TOLERANCE) / round_seconds) - (rounds - 1), 0)
+        clock = _draw_from_ranges(np.maximum(enters, 0), np.minimum(leaves, latest), rngs)[:, None]
+        chosen = np.tile(np.arange(num_users), (len(rngs), 1))
+        if num_users < trace.num_users:
+            for rng, start, row in zip(rngs, clock, chosen, strict=True):
+                absent = np.maximum(enters, start) > np.minimum(leaves, start + rounds - 1)
+                row[:] = np.sort(np.argpartition(absent + rng.random(len(absent)), num_users)[:num_users])
+        positions, present = trace.at(clock * round_seconds, chosen)
+        return cls(
+            positions=positions, present=present, trace=trace, chosen=chosen, clock=clock, round_seconds=round_seconds
+        )
+
+    def step(self, rngs: Generators) -> Self:
+        positions, present = self.trace.at((self.clock + 1) * self.round_seconds, self.chosen)
+        stride = np.linalg.norm(positions - self.positions, axis=-1)
+        return replace(self, positions=positions, present=present, stride=stride, clock=self.clock + 1)
+
+
+def _draw_from_ranges(lows: Ints, highs: Ints, rngs: Generators) -> Ints:
+    """(B,) whole numbers uniform over the union of some ranges, which include both ends."""
+    order = np.argsort(lows)
+    lows, highs = lows[order], highs[order]
+    lows = np.maximum(lows, np.append(0, np.maximum.accumulate(highs)[:-1] + 1))  # no two overlap now
+    ends = np.cumsum(np.maximum(highs - lows + 1, 0))
+    picks = np.array([rng.integers(ends[-1]) for rng in rngs])
+    which = np.searchsorted(ends, picks, side="right")
+    numbers: Ints = highs[which] - (ends[which] - 1 - picks)
+    return numbers
+
+
+@dataclass(frozen=True)
+class Activity:
+    """Each user is active and idle by turns, for exponential times of these means, and is looked at once a round."""
+
+    mean_active_seconds: float
+    mean_idle_seconds: float
+    round_seconds: float
+
+    def draw(self, rngs: Generators, num_users: int, before: Bools | None) -> Bools:
+        """(B, K) who is active, given who was a round `before`."""
+        share = self.mean_active_seconds / (self.mean_active_seconds + self.mean_idle_seconds)
+        memory = math.exp(-self.round_seconds * (1 / self.mean_active_seconds + 1 / self.mean_idle_seconds))
+        return uniforms(rngs, num_users) < (share if before is None else share + (before - share) * memory)
 
 
 def random_points(rngs: Generators, count: int, area: Floats) -> Floats:
@@ -17,14 +149,20 @@ def walk(
 ) -> tuple[Floats, Floats]:
     """Move each user `distance` along its path. One who reaches its waypoint draws another and walks on."""
     positions, waypoints = positions.copy(), waypoints.copy()
-    left = np.full(positions.shape[:2], distance)
-    while left.any():
-        heading = waypoints - positions
-        gap = np.sqrt(heading[..., 0] ** 2 + heading[..., 1] ** 2)
-        arrived = (gap <= left) & (left > 0)
+    places, goals = positions.reshape(-1, 2), waypoints.reshape(-1, 2)
+    walking, left = np.arange(len(places)), np.full(len(places), distance)
+    while len(walking):
+        rows = walking if len(walking) < len(places) else slice(None)
+        heading = goals[rows] - places[rows]
+        gap = np.sqrt(heading[:, 0] ** 2 + heading[:, 1] ** 2)
         step = np.minimum(gap, left)
-        positions += heading * (step / np.where(gap > 0, gap, 1))[..., None]
-        left -= step
-        for env in np.flatnonzero(arrived.any(axis=1)).tolist():
-            waypoints[env, arrived[env]] = random_points([rngs[env]], int(arrived[env].sum()), area)[0]
+        share = step / np.where(gap > 0, gap, 1)
+        heading[:, 0] *= share
+        heading[:, 1] *= share
+        places[rows] += heading
+        arrived = walking[gap <= left]
+        if len(arrived):
+            envs = (arrived // positions.shape[1]).tolist()
+            goals[arrived] = random_points([rngs[env] for env in envs], 1, area)[:, 0]
+        walking, left = walking[left > step], (left - step)[left > step]
     return positions, waypoints

@@ -1,15 +1,21 @@
-"""The paper's link rates, from path gains and fading."""
+"""Link rates, from path gains and fading."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ua_env._support import Bools, Floats, Ints
+from ua_env.radio.link_kernels import interfered_rates
 from ua_env.radio.randomness import Generators, uniforms
 
 PicoGain = Literal["array", "single", "worst_case"]
 PICO_GAINS = get_args(PicoGain)
+Interference = Literal["macro", "all"]
+INTERFERENCES = get_args(Interference)
 
 # Fading is drawn this many numbers at a time, to stay in the cache. The numbers do not depend on it.
 _BLOCK = 1 << 16
@@ -23,10 +29,15 @@ class Stations:
     power: Floats
     antennas: Ints
     capacity: Ints
+    #: NaN for an omnidirectional station.
+    azimuths: Floats
+    heights: Floats
+    #: The antenna's highest gain, linear.
+    peak_gain: Floats
 
-    @property
+    @cached_property
     def beamforming_gain(self) -> Floats:
-        """A macro's (M - L + 1) / L. One of capacity 0 is rated as if it served one user."""
+        """(M - L + 1) / L. A station of capacity 0 is rated as if it served one user."""
         streams = np.maximum(self.capacity, 1)
         return (self.antennas - streams + 1) / streams
 
@@ -53,8 +64,8 @@ def draw_fading(rngs: Generators, num_users: int, antennas: Ints, low: float, hi
     return total
 
 
-def link_rates(gains: Floats, fading: Floats, stations: Stations, covered: Ints | None = None) -> Floats:
-    """(B, K, J) rates. `covered`, the (B, J) users near each pico, selects the paper's worst-case bound."""
+def link_rates(gains: Floats, fading: Floats, stations: Stations, covered: Ints | None, out: Floats) -> None:
+    """Fill the paper's (B, K, J) rates. `covered`, the (B, J) users near each pico, selects its worst-case bound."""
     macros = stations.is_macro
     sinr = gains * stations.power
     signal = sinr[..., macros]
@@ -66,13 +77,31 @@ def link_rates(gains: Floats, fading: Floats, stations: Stations, covered: Ints 
         sinr /= 1 + (np.maximum(covered, 1)[:, None, :] - 1) * stations.power
     sinr[..., macros] = stations.beamforming_gain[macros] * signal / (1 + interference)
     sinr += 1
-    np.log2(sinr, out=sinr)
-    return sinr
+    np.log2(sinr, out=out)
 
 
-def rate_bound(stations: Stations, pico_gain: PicoGain, highest_fading: float) -> float:
-    """A rate that no link passes, since no path gain is above 1."""
-    fading = stations.faded_antennas(pico_gain) * highest_fading
-    pico = fading**2 if pico_gain == "worst_case" else fading
-    sinr = stations.power * np.where(stations.is_macro, stations.beamforming_gain, pico)
+def sinr_rates(
+    signals: ArrayLike,
+    beamforming_gain: ArrayLike = 1.0,
+    max_efficiency: float | None = None,
+    *,
+    power: ArrayLike = 1.0,
+    out: Floats | None = None,
+) -> Floats:
+    """(..., J) rates when every other station interferes. `signals` times `power` is received power over noise."""
+    table = np.require(signals, np.float64, "CW")
+    rates, shape = np.empty(table.shape) if out is None else out, (-1, table.shape[-1])
+    powers, boosts = (np.full(table.shape[-1], each, dtype=np.float64) for each in (power, beamforming_gain))
+    interfered_rates(table.reshape(shape), powers, boosts, float(max_efficiency or math.inf), rates.reshape(shape))
+    return rates
+
+
+def rate_bound(stations: Stations, pico_gain: PicoGain | None, highest_fading: float) -> float:
+    """A rate that no link passes, since no path gain is above 1. With no `pico_gain`, picos are rated as macros."""
+    boost = stations.beamforming_gain
+    if pico_gain is not None:
+        fading = stations.faded_antennas(pico_gain) * highest_fading
+        pico = fading**2 * stations.peak_gain if pico_gain == "worst_case" else fading
+        boost = np.where(stations.is_macro, boost, pico)
+    sinr = stations.power * stations.peak_gain * boost
     return float(np.log2(1 + sinr.max())) * (1 + 1e-12)  # room for rounding

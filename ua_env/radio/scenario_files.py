@@ -1,21 +1,33 @@
-"""Scenarios as TOML files."""
+"""A scenario's fields in TOML files. A file that uses no later field is written in the first format."""
 
 import json
 import tomllib
-from dataclasses import fields
+from collections.abc import Iterable
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ua_env._support import atomic_path, check_choice
 from ua_env.files.text import FilePath, TextFile, check_version, naming
-from ua_env.radio.channel import Channel, PaperChannel
-from ua_env.radio.scenario import PRESETS, Scenario
+from ua_env.radio.antenna import SectorAntenna
+from ua_env.radio.channel import LATER, PaperChannel
+from ua_env.radio.checks import as_numbers, finite_array
+from ua_env.radio.hetnet import HetNetChannel
+from ua_env.radio.hexgrid import HexGrid
+from ua_env.radio.indoors import Indoors
+from ua_env.radio.presets import PRESETS, preset_fields
+from ua_env.radio.settings import Settings, stated_fields
+from ua_env.radio.site_files import read_deployment
 from ua_env.radio.sites import Sites
+from ua_env.radio.trace import Trace
 from ua_env.radio.urban import UrbanChannel
 
 FORMAT_VERSION = 1
 
-_CHANNELS: dict[str, type[PaperChannel | UrbanChannel]] = {"paper": PaperChannel, "urban": UrbanChannel}
+_CHANNELS: dict[str, type] = {"paper": PaperChannel, "urban": UrbanChannel, "hetnet": HetNetChannel}
+_GROUPS: dict[str, type] = {"layout": HexGrid, "sector_antenna": SectorAntenna, "indoors": Indoors}
 #: The key in a [[sites]] table, and the field of `Sites` that collects it.
 _SITE_KEYS = {
     "name": "names",
@@ -23,23 +35,47 @@ _SITE_KEYS = {
     "power_dbm": "power_dbm",
     "antennas": "antennas",
     "capacity": "capacity",
+    "azimuth": "azimuths",
+    "height": "heights",
 }
-_FILE_KEYS = ("bbox", "encoding", "decimal")
+_READING_OPTIONS = ("bbox", "encoding", "decimal")
+_DEEPEST = 8
 
 
-def save_scenario(scenario: Scenario, path: FilePath) -> None:
+def save_fields(scenario: Settings, path: FilePath) -> None:
     model = next((name for name, kind in _CHANNELS.items() if type(scenario.channel) is kind), None)
     if model is None:
         raise ValueError(f"a {type(scenario.channel).__name__} is code, which a TOML file cannot hold")
-    plain = {name: value for name, value in vars(scenario).items() if name not in ("channel", "sites")}
-    parts = [_pairs({"format_version": FORMAT_VERSION, **plain})]
-    parts.append("[channel]\n" + _pairs({"model": model, **vars(scenario.channel)}))
+    record = {"format_version": FORMAT_VERSION if _uses_later_fields(scenario) else 1, **stated_fields(scenario)}
+    record["channel"] = {"model": model, **stated_fields(scenario.channel)}
+    parts = _tables("", record | {"sites": None, "trace": None})
     if (sites := scenario.sites) is not None:
         for j, (x, y) in enumerate(sites.positions):
             known = {key: getattr(sites, name)[j] for key, name in _SITE_KEYS.items() if getattr(sites, name)}
             parts.append("[[sites]]\n" + _pairs({"x": x, "y": y, **known}))
+    if (trace := scenario.trace) is not None:
+        for name, (times, positions) in zip(trace.names, trace.paths(), strict=True):
+            parts.append(
+                "[[trace]]\n" + _pairs({"name": name, "times": times.tolist(), "positions": positions.tolist()})
+            )
     with atomic_path(path) as scratch:
         scratch.write_text("\n".join(parts), encoding="utf-8")
+
+
+def _uses_later_fields(scenario: Settings) -> bool:
+    parts: list[Any] = [scenario, scenario.channel]
+    return (
+        any(each.metadata == LATER and each.name in stated_fields(part) for part in parts for each in fields(part))
+        or isinstance(scenario.channel, HetNetChannel)
+        or bool(scenario.sites and (scenario.sites.azimuths or scenario.sites.heights))
+    )
+
+
+def _tables(name: str, table: dict[str, Any]) -> list[str]:
+    """The text of a table, and then of each table inside it."""
+    inner = {key: value for key, value in table.items() if isinstance(value, dict)}
+    text = (f"[{name}]\n" if name else "") + _pairs({key: table[key] for key in table if key not in inner})
+    return [text, *(part for key in inner for part in _tables(f"{name}.{key}".lstrip("."), inner[key]))]
 
 
 def _pairs(table: dict[str, Any]) -> str:
@@ -48,53 +84,117 @@ def _pairs(table: dict[str, Any]) -> str:
     return "".join(lines).replace("\x7f", "\\u007f")
 
 
-def load_scenario(path: FilePath) -> Scenario:
-    with naming(path):
-        text = "".join(TextFile(path).lines())
+def load_fields(path: FilePath) -> dict[str, Any]:
+    """All that `Scenario` needs to build what a file describes. Other files are named relative to it."""
+    text = "".join(TextFile(path).lines())
+    table = _parse(text)
+    check_version(table.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
+    files = {key: Path(path).parent / table[key] for key in ("sites", "trace") if isinstance(table.get(key), str)}
+    _check_keys(table, ["preset", *_names(Settings), *(_READING_OPTIONS if files else ())], text)
+    preset = table.pop("preset", "paper")
+    check_choice("preset", preset, PRESETS)
+    table = _with_parts(table, Settings, PRESETS[preset], text)
+    if "channel" in table:
+        table["channel"] = _channel(table["channel"], PRESETS[preset].get("channel", PaperChannel()), text)
+    if table.get("sites") is not None and "sites" not in files:
+        table["sites"] = _sites(table["sites"], text)
+        table.setdefault("num_stations", len(table["sites"]))
+    if table.get("trace") is not None and "trace" not in files:
+        table["trace"] = _trace(table["trace"], text)
+    if "sites" in files and (users := table.pop("user_positions", None)):
+        if not isinstance(users, str):
+            raise ValueError(f"user_positions must be text when sites names a file, got {repr(users)[:80]}")
+        files["user_positions"] = Path(path).parent / users
+    if isinstance(table.get("user_positions"), list):
+        table.setdefault("num_users", len(table["user_positions"]))
+    if files:
+        rest = {key: value for key, value in table.items() if key not in (*files, "trace")}
+        table = place_fields(
+            files.get("sites"), files.get("user_positions"), files.get("trace", table.get("trace")), rest
+        )
+    return preset_fields(preset, table)
+
+
+def place_fields(sites: Any, users: Any, trace: Any, changes: dict[str, Any]) -> dict[str, Any]:
+    """The fields that tables of sites, users and paths give, with `changes`, which may also say how to read them."""
+    options = {key: changes.get(key) for key in _READING_OPTIONS}
+    if options["encoding"] is not None and not isinstance(options["encoding"], str):
+        raise ValueError(f"encoding must be text, got {repr(options['encoding'])[:80]}")
+    read, positions = read_deployment(sites, users, **options)
+    found: dict[str, Any] = {"sites": read, "num_stations": len(read), "trace": trace}
+    if positions is not None:
+        found |= {"user_positions": positions, "num_users": len(positions)}
+    return found | {key: value for key, value in changes.items() if key not in options}
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
         table = tomllib.loads(text)
-        if not table:
-            raise ValueError("the file sets nothing")
-        check_version(table.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
-        from_files = isinstance(table.get("sites"), str)
-        keys = ["preset", *(field.name for field in fields(Scenario)), *(_FILE_KEYS if from_files else ())]
-        _check_keys(table, keys, text)
-        preset = table.pop("preset", "paper")
-        check_choice("preset", preset, PRESETS)
-        if "channel" in table:
-            table["channel"] = _channel(table["channel"], text)
-        if from_files:
-            return _from_site_files(Path(path).parent, preset, table)
-        if "sites" in table:
-            table["sites"] = _sites(table["sites"], text)
-            table.setdefault("num_stations", len(table["sites"]))
-        if isinstance(table.get("user_positions"), list):
-            table.setdefault("num_users", len(table["user_positions"]))
-        return Scenario.preset(preset, **table)
+    except RecursionError:
+        raise ValueError(f"lists or tables are nested more than {_DEEPEST} deep") from None
+    if not table:
+        raise ValueError("the file sets nothing")
+    for key, value in table.items():
+        _check_value(key, value, _DEEPEST)
+    return table
 
 
-def _check_keys(table: dict[str, Any], known: list[str], text: str) -> None:
+def _check_value(key: str, value: Any, depth: int) -> None:
+    if isinstance(value, int) and not -(2**63) <= value < 2**63:
+        raise ValueError(f"{key} holds a whole number too large for TOML's 64 bits")
+    if isinstance(value, list | dict):
+        if not depth:
+            raise ValueError(f"{key} holds lists or tables nested more than {_DEEPEST} deep")
+        for name, inner in value.items() if isinstance(value, dict) else ((key, each) for each in value):
+            _check_value(name, inner, depth - 1)
+
+
+def _names(kind: type) -> list[str]:
+    return [field.name for field in fields(kind)]
+
+
+def _check_keys(table: dict[str, Any], known: Iterable[str], text: str) -> None:
     for key in (key for key in table if key not in known):
         starts = [line.partition("=")[0].strip(" \t\r\"'[]") for line in text.split("\n")]
         place = f"line {starts.index(key) + 1}: " if key in starts else ""
         raise ValueError(f"{place}unknown key {key!r}; choose from {', '.join(known)}")
 
 
-def _channel(table: Any, text: str) -> Channel:
+def _with_parts(table: dict[str, Any], kind: type, base: dict[str, Any], text: str) -> dict[str, Any]:
+    """Build each group on top of the one in `base`. TOML has no null, so `false` switches an optional field off."""
+    optional = [field.name for field in fields(kind) if field.default is None]
+    table = {key: None if value is False and key in optional else value for key, value in table.items()}
+    for key in (key for key in _GROUPS if table.get(key) is not None):
+        table[key] = _part(key, table[key], base.get(key) or _GROUPS[key](), text)
+    return table
+
+
+def _part(name: str, table: Any, base: Any, text: str) -> Any:
     if not isinstance(table, dict):
-        raise ValueError(f"channel must be a [channel] table, got {table!r}")
-    model = table.pop("model", "paper")
-    check_choice("channel model", model, _CHANNELS)
-    _check_keys(table, ["model", *(field.name for field in fields(_CHANNELS[model]))], text)
-    return _CHANNELS[model](**table)
+        raise ValueError(f"{name} must be a [{name}] table, got {repr(table)[:80]}")
+    _check_keys(table, _names(type(base)), text)
+    return replace(base, **_with_parts(table, type(base), vars(base), text))
+
+
+def _channel(table: Any, base: Any, text: str) -> Any:
+    if isinstance(table, dict) and "model" in table:
+        check_choice("channel model", table["model"], _CHANNELS)
+        kind = _CHANNELS[table.pop("model")]
+        base = base if type(base) is kind else kind()
+    return _part("channel", table, base, text)
+
+
+def _check_tables(name: str, tables: Any, needed: tuple[str, str], optional: Iterable[str], text: str) -> None:
+    if not isinstance(tables, list) or not tables or not all(isinstance(each, dict) for each in tables):
+        raise ValueError(f"{name} must be a file's name or [[{name}]] tables, got {repr(tables)[:80]}")
+    for index, table in enumerate(tables):
+        _check_keys(table, [*needed, *optional], text)
+        if not set(needed) <= table.keys():
+            raise ValueError(f"{name}[{index}] needs both {' and '.join(needed)}")
 
 
 def _sites(tables: Any, text: str) -> Sites:
-    if not isinstance(tables, list) or not all(isinstance(site, dict) for site in tables):
-        raise ValueError(f"sites must be a file's name or [[sites]] tables, got {repr(tables)[:80]}")
-    for j, site in enumerate(tables):
-        _check_keys(site, ["x", "y", *_SITE_KEYS], text)
-        if not {"x", "y"} <= site.keys():
-            raise ValueError(f"sites[{j}] needs both x and y")
+    _check_tables("sites", tables, ("x", "y"), _SITE_KEYS, text)
     absent = {"name": "", "is_macro": False}
     columns: dict[str, Any] = {
         name: [site.get(key, absent.get(key)) for site in tables]
@@ -104,12 +204,17 @@ def _sites(tables: Any, text: str) -> Sites:
     return Sites(tuple((site["x"], site["y"]) for site in tables), **columns)
 
 
-def _from_site_files(folder: Path, preset: str, table: dict[str, Any]) -> Scenario:
-    """Files are named relative to the TOML file."""
-    users = table.pop("user_positions", None)
-    for key, value in (("user_positions", users), ("encoding", table.get("encoding"))):
-        if value is not None and not isinstance(value, str):
-            raise ValueError(f"{key} must be text when sites names a file, got {repr(value)[:80]}")
-    decided_by_files = ("num_stations", "num_users") if users else ("num_stations",)
-    base = {name: value for name, value in PRESETS[preset].items() if name not in decided_by_files}
-    return Scenario.from_sites(folder / table.pop("sites"), folder / users if users else None, **base | table)
+def _trace(tables: Any, text: str) -> Trace:
+    _check_tables("trace", tables, ("times", "positions"), ["name"], text)
+    paths = {}
+    for index, table in enumerate(tables):
+        with naming(f"trace[{index}]"):
+            name, count = str(table.get("name", index)), as_numbers("times", table["times"]).size
+            if name in paths:
+                raise ValueError(f"the name {name!r} is taken by an earlier user")
+            times = finite_array("times", table["times"], (count,), signed=True)
+            paths[name] = np.column_stack(
+                [times, finite_array("positions", table["positions"], (count, 2), signed=True)]
+            )
+    samples = np.concatenate(list(paths.values()))
+    return Trace(samples[:, 0], np.repeat(list(paths), [len(path) for path in paths.values()]), samples[:, 1:])

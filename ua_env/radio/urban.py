@@ -1,23 +1,26 @@
-"""The urban macro (UMa) and street canyon (UMi) models of 3GPP TR 38.901, Tables 7.4.1-1 and 7.4.2-1, outdoors."""
+"""The urban macro (UMa) and street canyon (UMi) models of 3GPP TR 38.901, Tables 7.4.1-1 and 7.4.2-1."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ua_env._support import Bools, Floats, check_choice
-from ua_env.radio.channel import ThermalChannel, from_db, set_number
+from ua_env.radio.channel import LATER, Links, ThermalChannel, from_db, set_number
+from ua_env.radio.indoors import Indoors, Rooms
 from ua_env.radio.randomness import Generators, normals, uniforms
 
 UrbanModel = Literal["uma", "umi"]
 LineOfSight = Literal["random", "always", "never"]
 
 _SPEED_OF_LIGHT = 3e8  # as the report rounds it
-_ENVIRONMENT_HEIGHT = 1.0  # fixed for users up to 13 m
+_ENVIRONMENT_HEIGHT = 1.0  # the report draws it at random for UMa users above 13 m
 _SHORTEST_DISTANCE = 10.0
 _ALWAYS_IN_SIGHT = 18.0
+_LOWEST, _HIGHEST_USER = 1.5, 22.5
+_INDOOR_SHADOWING_DB = 7.0
 _LINKS_AT_ONCE = 1 << 16
 
 
@@ -45,7 +48,8 @@ _MODELS = {
 class UrbanChannel(ThermalChannel):
     """3GPP TR 38.901 path loss, with line-of-sight probability and log-normal shadowing.
 
-    A station stands at its model's height: 25 m for "uma" and 10 m for "umi".
+    A station that states no height stands at its model's: 25 m for "uma" and 10 m for "umi". Without `indoors`, all
+    users are outdoors.
     """
 
     carrier_ghz: float = 3.5
@@ -54,6 +58,7 @@ class UrbanChannel(ThermalChannel):
     user_height: float = 1.5
     line_of_sight: LineOfSight = "random"
     shadowing: bool = True
+    indoors: Indoors | None = field(default=None, metadata=LATER)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -63,52 +68,100 @@ class UrbanChannel(ThermalChannel):
         check_choice("pico_model", self.pico_model, _MODELS)
         check_choice("line_of_sight", self.line_of_sight, get_args(LineOfSight))
         check_choice("shadowing", self.shadowing, (False, True))
+        if self.indoors is not None:
+            if not isinstance(self.indoors, Indoors):
+                raise ValueError(f"indoors must be an Indoors, got {repr(self.indoors)[:80]}")
+            if self.user_height + self.indoors.top_floor_height > _HIGHEST_USER:
+                raise ValueError(
+                    f"user_height={self.user_height:g} on the top of max_floors={self.indoors.max_floors} is above "
+                    f"the model's {_HIGHEST_USER:g} m"
+                )
 
-    def los_probability(self, distance: ArrayLike, model: UrbanModel) -> Floats:
-        """The chance of a line of sight over this ground distance, in metres."""
+    def los_probability(
+        self, distance: ArrayLike, model: UrbanModel, *, user_height: ArrayLike | None = None
+    ) -> Floats:
+        """The chance of a line of sight over this ground distance outdoors, in metres."""
         check_choice("model", model, _MODELS)
         ground = np.maximum(np.asarray(distance, dtype=np.float64), _ALWAYS_IN_SIGHT)
         near = _ALWAYS_IN_SIGHT / ground
         chance: Floats = near + np.exp(-ground / _MODELS[model].sight_decay) * (1 - near)
+        if model == "uma" and user_height is not None:
+            lift = (np.maximum(np.subtract(user_height, 13), 0) / 10) ** 1.5
+            chance = np.minimum(chance * (1 + lift * 1.25 * (ground / 100) ** 3 * np.exp(-ground / 150)), 1)
         return chance
 
-    def path_loss_db(self, distance: ArrayLike, model: UrbanModel, *, los: ArrayLike) -> Floats:
-        """The loss before shadowing over this ground distance, in metres. Under 10 m counts as 10 m."""
+    def path_loss_db(
+        self,
+        distance: ArrayLike,
+        model: UrbanModel,
+        *,
+        los: ArrayLike,
+        user_height: ArrayLike | None = None,
+        station_height: ArrayLike | None = None,
+    ) -> Floats:
+        """The loss before walls and shadowing over this ground distance, in metres. Under 10 m counts as 10 m."""
         check_choice("model", model, _MODELS)
         fit = _MODELS[model]
         ground = np.maximum(np.asarray(distance, dtype=np.float64), _SHORTEST_DISTANCE)
-        rise = fit.station_height - self.user_height
+        user = np.maximum(self.user_height if user_height is None else user_height, _LOWEST)
+        station = np.maximum(fit.station_height if station_height is None else station_height, _LOWEST)
+        rise = station - user
         log_distance, log_carrier = np.log10(ground**2 + rise**2) / 2, math.log10(self.carrier_ghz)
-        heights = (fit.station_height - _ENVIRONMENT_HEIGHT) * (self.user_height - _ENVIRONMENT_HEIGHT)
+        heights = (station - _ENVIRONMENT_HEIGHT) * (user - _ENVIRONMENT_HEIGHT)
         bend = 4 * heights * self.carrier_ghz * 1e9 / _SPEED_OF_LIGHT
         # Past the breakpoint the slope is 40. This offset, the report's 9 or 9.5 times a logarithm, joins the pieces.
-        offset = (40 - fit.los_slope) / 2 * math.log10(bend**2 + rise**2)
+        offset = (40 - fit.los_slope) / 2 * np.log10(bend**2 + rise**2)
         slope_term = np.where(ground <= bend, fit.los_slope * log_distance, 40 * log_distance - offset)
         clear = fit.los_intercept + slope_term + 20 * log_carrier
         blocked = fit.nlos_intercept + fit.nlos_slope * log_distance + fit.nlos_carrier_slope * log_carrier
-        blocked -= fit.nlos_height_slope * (self.user_height - 1.5)
+        blocked -= fit.nlos_height_slope * (user - 1.5)
         return np.where(los, clear, np.maximum(clear, blocked))
 
-    def draw_links(self, rngs: Generators, num_users: int, num_stations: int) -> tuple[Floats, ...]:
-        return uniforms(rngs, num_users, num_stations), normals(rngs, num_users, num_stations)
+    def draw_links(self, rngs: Generators, num_users: int, num_stations: int) -> Links:
+        sight, shadow = uniforms(rngs, num_users, num_stations), normals(rngs, num_users, num_stations)
+        rooms = () if self.indoors is None else self.indoors.draw(rngs, num_users, self.carrier_ghz)
+        return (*rooms, sight, shadow)
 
-    def gains(self, squared_distance: Floats, is_macro: Bools, links: tuple[Floats, ...]) -> Floats:
-        tables = [table.reshape(-1, len(is_macro)) for table in (squared_distance, *links)]
+    def station_heights(self, is_macro: Bools) -> Floats:
+        return np.where(is_macro, _MODELS[self.macro_model].station_height, _MODELS[self.pico_model].station_height)
+
+    def user_heights(self, links: Links) -> Floats | float:
+        return self.user_height if self.indoors is None else self.user_height + Rooms(*links[:-2]).floor_height
+
+    def gains(self, squared_distance: Floats, is_macro: Bools, links: Links, heights: Floats | None = None) -> Floats:
+        tables = [table.reshape(-1, len(is_macro)) for table in (squared_distance, *links[-2:])]
+        columns = [column.reshape(-1, 1) for column in links[:-2]]
         gains = np.empty_like(tables[0])
         rows_at_once = max(_LINKS_AT_ONCE // len(is_macro), 1)
         for start in range(0, len(gains), rows_at_once):
             rows = slice(start, start + rows_at_once)
+            rooms = Rooms(*(column[rows] for column in columns)) if columns else None
             for model, tier in ((self.macro_model, is_macro), (self.pico_model, ~is_macro)):
-                gains[rows, tier] = self._tier_gains(model, *(table[rows, tier] for table in tables))
+                squared, sight, shadow = (table[rows, tier] for table in tables)
+                stated = None if heights is None else heights[tier]
+                gains[rows, tier] = self._tier_gains(model, np.sqrt(squared), sight, shadow, rooms, stated)
         return gains.reshape(squared_distance.shape)
 
-    def _tier_gains(self, model: UrbanModel, squared_distance: Floats, sight: Floats, shadow: Floats) -> Floats:
-        distance, fit = np.sqrt(squared_distance), _MODELS[model]
+    def _tier_gains(
+        self,
+        model: UrbanModel,
+        distance: Floats,
+        sight: Floats,
+        shadow: Floats,
+        rooms: Rooms | None,
+        station_height: Floats | None,
+    ) -> Floats:
+        fit, user_height = _MODELS[model], None if rooms is None else self.user_height + rooms.floor_height
         if self.line_of_sight == "random":
-            los = sight < self.los_probability(distance, model)
+            outdoors = distance if rooms is None else distance - rooms.depth
+            los = sight < self.los_probability(outdoors, model, user_height=user_height)
         else:
             los = np.full(distance.shape, self.line_of_sight == "always")
-        loss = self.path_loss_db(distance, model, los=los)
+        loss = self.path_loss_db(distance, model, los=los, user_height=user_height, station_height=station_height)
+        deviation = np.where(los, fit.los_shadowing_db, fit.nlos_shadowing_db)
+        if rooms is not None:
+            loss += rooms.loss_db
+            deviation = np.where(rooms.inside, _INDOOR_SHADOWING_DB, deviation)
         if self.shadowing:
-            loss += shadow * np.where(los, fit.los_shadowing_db, fit.nlos_shadowing_db)
+            loss += shadow * deviation
         return from_db(-np.maximum(loss, 0))

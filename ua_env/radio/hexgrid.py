@@ -1,0 +1,166 @@
+"""3GPP's hexagonal grid of sites, and random places on it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ua_env._support import Floats, Ints, check_choice
+from ua_env.radio import link_kernels
+from ua_env.radio.channel import set_count, set_number
+from ua_env.radio.link_kernels import NO_LATTICE, Lattice
+from ua_env.radio.randomness import Generators, uniforms
+
+_MAX_RINGS = 30
+_MAX_PICOS_PER_SECTOR = 100
+# Discs dropped at random jam when they cover 55% of a plane, and sooner in a sector.
+_DENSEST_PICOS = 0.3
+_MAX_DROPS = 2000
+
+
+def directions(degrees: ArrayLike) -> Floats:
+    """(..., 2) unit vectors."""
+    radians = np.radians(degrees)
+    return np.stack([np.cos(radians), np.sin(radians)], axis=-1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class HexGrid:
+    """Macro sites in `rings` around one at the origin, `spacing` metres apart. Each episode drops the picos anew.
+
+    The stations are the sectors, site by site from the centre out, and then the picos, sector by sector.
+
+    Attributes:
+        sectors: 3, which point at 30°, 150° and 270°, or 1 for omnidirectional macros.
+        wrap_around: whether the grid repeats without end, so that each link takes the nearest copy of its station.
+        picos: the number in each sector, at least `pico_clearance` from a site and `pico_spacing` from each other.
+        cluster_share: each user's chance of keeping within `cluster_radius` of a pico of its sector.
+        user_clearance: the other users start at least this far from a site.
+    """
+
+    rings: int = 1
+    spacing: float = 500.0
+    sectors: int = 3
+    wrap_around: bool = True
+    picos: int = 0
+    pico_clearance: float = 75.0
+    pico_spacing: float = 40.0
+    cluster_share: float = 0.0
+    cluster_radius: float = 40.0
+    user_clearance: float = 35.0
+
+    def __post_init__(self) -> None:
+        set_count(self, "rings", 0, at_most=_MAX_RINGS)
+        set_count(self, "picos", 0, at_most=_MAX_PICOS_PER_SECTOR)
+        set_count(self, "sectors")
+        check_choice("number of sectors", self.sectors, (1, 3))
+        check_choice("wrap_around", self.wrap_around, (False, True))
+        for name in ("spacing", "cluster_radius"):
+            set_number(self, name, above=0, at_most=1e6)
+        for name in ("pico_clearance", "pico_spacing", "user_clearance"):
+            set_number(self, name, at_least=0, at_most=1e6)
+        set_number(self, "cluster_share", at_least=0, at_most=1)
+        if self.cluster_share and not self.picos:
+            raise ValueError(f"cluster_share={self.cluster_share:g} gathers users at picos, but picos=0")
+        self._check_room()
+
+    @property
+    def num_sectors(self) -> int:
+        return (3 * self.rings * (self.rings + 1) + 1) * self.sectors
+
+    @property
+    def num_stations(self) -> int:
+        return self.num_sectors * (1 + self.picos)
+
+    @property
+    def radius(self) -> float:
+        """Of a circle about the origin that holds every sector."""
+        return self.spacing * (self.rings + (2 / 3 if self.sectors == 3 else 1 / math.sqrt(3)))
+
+    @cached_property
+    def site_positions(self) -> Floats:
+        """(sites, 2), from the centre out. A site's neighbours lie at 30°, 90° and so on."""
+        steps = self.spacing * directions(30.0 + 60 * np.arange(8))
+        rings = range(1, self.rings + 1)
+        outer = [ring * steps[side] + n * steps[side + 2] for ring in rings for side in range(6) for n in range(ring)]
+        return np.round([np.zeros(2), *outer], 9) + 0.0
+
+    @property
+    def azimuths(self) -> Floats:
+        """(J,) where each station points, in degrees; NaN for an omnidirectional one."""
+        azimuths = np.full(self.num_stations, np.nan)
+        if self.sectors == 3:
+            azimuths[: self.num_sectors] = 30 + 120 * (np.arange(self.num_sectors) % 3)
+        return azimuths
+
+    @cached_property
+    def copies(self) -> Lattice:
+        """Where the centres of the grid's copies lie."""
+        if not self.wrap_around:
+            return NO_LATTICE
+        east, north = (np.array([self.rings + 1, self.rings]) @ directions([30.0, 90.0])).tolist()
+        length = math.hypot(east, north)
+        return self.spacing * length, east / length, north / length
+
+    def offsets(self, users: ArrayLike, stations: ArrayLike) -> Floats:
+        """(K, J, 2) from each of (J, 2) stations, or from its nearest copy, to each of (K, 2) users."""
+        points, masts = (np.array(each, dtype=np.float64).reshape(1, -1, 2) for each in (users, stations))
+        east, north = np.empty((2, 1, points.shape[1], masts.shape[1]))
+        link_kernels.wrapped_offsets(points, masts.swapaxes(1, 2).copy(), self.copies, east, north)
+        return np.stack([east[0], north[0]], axis=-1)
+
+    def folded(self, points: Floats) -> Floats:
+        """(..., 2) points, with those that have left by one edge come back by the opposite one."""
+        if not self.wrap_around:
+            return points
+        points = points.copy()
+        link_kernels.fold(points.reshape(-1, 2), (self.spacing, math.sqrt(3) / 2, 0.5), self.copies)
+        return points
+
+    def drop_stations(self, rngs: Generators) -> Floats:
+        """(B, J, 2) the positions of all stations."""
+        macros = np.tile(np.repeat(self.site_positions, self.sectors, axis=0), (len(rngs), 1, 1))
+        sectors = np.tile(np.repeat(np.arange(self.num_sectors), self.picos), (len(rngs), 1))
+        picos = self.drop(rngs, sectors, self.pico_clearance, self.pico_spacing)
+        return np.concatenate([macros, self.folded(picos)], axis=1)
+
+    def drop(self, rngs: Generators, sectors: Ints, clearance: float, spacing: float = 0.0) -> Floats:
+        """(B, N, 2) points uniform over (B, N) sectors, `clearance` from every site and `spacing` from each other."""
+        points = self._points_in(sectors, uniforms(rngs, sectors.shape[1], 3))
+        settled = np.zeros(sectors.shape, dtype=np.bool_)
+        for _ in range(_MAX_DROPS):
+            link_kernels.settle(points, settled, self.site_positions, clearance, spacing, self.copies)
+            if settled.all():
+                return points
+            counts = (~settled).sum(axis=1).tolist()
+            draws = np.concatenate([rng.random((count, 3)) for rng, count in zip(rngs, counts, strict=True) if count])
+            points[~settled] = self._points_in(sectors[~settled], draws)
+        raise ValueError(self._no_room_for_picos())
+
+    def _points_in(self, sectors: Ints, draws: Floats) -> Floats:
+        """A sector covers a hexagon, and so three rhombi. Each point takes three uniform numbers."""
+        centres = self.site_positions[sectors // self.sectors]
+        if self.sectors == 3:  # the site is one corner of the hexagon, and the antenna points at the opposite one
+            corners = self.spacing / 3 * directions(30.0 + 120 * np.arange(4))
+            centres += corners[sectors % 3]
+        else:
+            corners = self.spacing / math.sqrt(3) * directions(120.0 * np.arange(4))
+        rhombus = (3 * draws[..., 0]).astype(np.int64)
+        points: Floats = centres + draws[..., 1:2] * corners[rhombus] + draws[..., 2:3] * corners[rhombus + 1]
+        return points
+
+    def _check_room(self) -> None:
+        if self.user_clearance >= self.spacing / 2:
+            raise ValueError(f"user_clearance={self.user_clearance:g} must be under half of spacing={self.spacing:g}")
+        free_area = math.sqrt(3) / 2 * self.spacing**2 - math.pi * self.pico_clearance**2
+        covered = self.sectors * self.picos * math.pi * self.pico_spacing**2 / 4
+        if self.picos and (self.pico_clearance >= self.spacing / 2 or covered > _DENSEST_PICOS * free_area):
+            raise ValueError(self._no_room_for_picos())
+
+    def _no_room_for_picos(self) -> str:
+        return (
+            f"picos={self.picos} a sector cannot be placed at random with spacing={self.spacing:g}, "
+            f"pico_clearance={self.pico_clearance:g} and pico_spacing={self.pico_spacing:g}"
+        )

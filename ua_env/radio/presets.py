@@ -1,0 +1,83 @@
+"""The named scenarios, as the fields in which each differs from the paper's."""
+
+from dataclasses import fields
+from typing import Any
+
+from ua_env._support import check_choice
+from ua_env.radio.antenna import SectorAntenna
+from ua_env.radio.hetnet import HetNetChannel
+from ua_env.radio.hexgrid import HexGrid
+from ua_env.radio.indoors import Indoors
+from ua_env.radio.settings import Settings
+from ua_env.radio.urban import UrbanChannel, UrbanModel
+
+_CELLULAR: dict[str, Any] = {"interference": "all", "max_efficiency": 7.4, "shadowing_distance": 50.0}
+_ONE_STREAM = {"macro_antennas": 1, "pico_antennas": 1, "macro_capacity": 1, "pico_capacity": 1}
+_REPLACES = {"sites": ("layout",), "user_positions": ("hotspots",), "trace": ("num_users", "hotspots", "speed")}
+
+
+def _hetnet(users_per_sector: int, picos: int, cluster_share: float) -> dict[str, Any]:
+    layout = HexGrid(picos=picos, cluster_share=cluster_share)
+    return _CELLULAR | {
+        "layout": layout,
+        "num_users": users_per_sector * layout.num_sectors,
+        "channel": HetNetChannel(),
+        "macro_power_dbm": 46,
+        "pico_power_dbm": 30,
+        "omni_gain_dbi": 5,
+        "speed": 3,
+    }
+
+
+def _calibration(model: UrbanModel, spacing: float, user_clearance: float, power_dbm: float) -> dict[str, Any]:
+    layout = HexGrid(rings=2, spacing=spacing, user_clearance=user_clearance)
+    return _CELLULAR | {
+        "layout": layout,
+        "num_users": 10 * layout.num_sectors,
+        "channel": UrbanChannel(carrier_ghz=6, macro_model=model, indoors=Indoors()),
+        "macro_power_dbm": power_dbm,
+        "pico_power_dbm": 30,
+        "sector_antenna": SectorAntenna(
+            gain_dbi=8, beamwidth=65, max_attenuation_db=30, vertical_beamwidth=65, elements=10, downtilt=12
+        ),
+    }
+
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "tiny": {"num_users": 6, "num_stations": 3, "side": 300, "macro_capacity": 2, "pico_capacity": 1},
+    "small": {"num_users": 20, "num_stations": 5, "side": 600, "macro_capacity": 4, "pico_capacity": 2},
+    "paper": {},
+    "large": {"num_users": 350, "num_stations": 41, "macro_antennas": 400, "macro_capacity": 40},
+    "hetnet": _hetnet(30, picos=4, cluster_share=2 / 3) | _ONE_STREAM,
+    "hetnet-small": _hetnet(10, picos=1, cluster_share=2 / 3) | _ONE_STREAM,
+    "hetnet-mimo": _hetnet(30, picos=4, cluster_share=2 / 3),
+    "hetnet-crowds": _hetnet(10, picos=1, cluster_share=0) | _ONE_STREAM | {"hotspots": 3, "speed": 1},
+    "uma": _calibration("uma", spacing=500, user_clearance=35, power_dbm=49) | _ONE_STREAM,
+    "umi": _calibration("umi", spacing=200, user_clearance=10, power_dbm=44) | _ONE_STREAM,
+}
+
+
+def preset_fields(name: str, changes: dict[str, Any]) -> dict[str, Any]:
+    """A preset's fields with some changed. What the preset says of places gives way to places among the changes."""
+    check_choice("preset", name, PRESETS)
+    for key in changes:
+        check_choice("scenario field", key, [known.name for known in fields(Settings)])
+    base = dict(PRESETS[name])
+    for given, replaced in _REPLACES.items():
+        if changes.get(given) is not None:
+            base = {key: value for key, value in base.items() if key not in replaced}
+    layout = changes.get("layout", base.get("layout"))
+    if isinstance(layout, HexGrid):
+        if changes.get("num_stations", layout.num_stations) != layout.num_stations:
+            raise ValueError(
+                f"num_stations={changes['num_stations']!r}, but the layout has {layout.num_stations}; "
+                "change its rings or picos instead"
+            )
+        if "layout" in base and "num_users" in base:
+            base["num_users"] = users_on(layout, base["layout"], base["num_users"])
+    return base | changes
+
+
+def users_on(layout: HexGrid, former: HexGrid, num_users: int) -> int:
+    """The number of users that gives each sector of a layout as many as those of a former one had."""
+    return max(round(num_users * layout.num_sectors / former.num_sectors), 1)

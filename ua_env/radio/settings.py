@@ -1,0 +1,172 @@
+"""A scenario's fields, and their checks."""
+
+from dataclasses import asdict, dataclass, field, fields, is_dataclass
+from typing import Any
+
+from ua_env._support import check_choice
+from ua_env.files.limits import MAX_ANTENNAS, check_size
+from ua_env.radio.antenna import SectorAntenna
+from ua_env.radio.channel import LATER, Channel, PaperChannel, set_count, set_number
+from ua_env.radio.checks import finite_array, point_tuple, sorted_levels
+from ua_env.radio.hexgrid import HexGrid
+from ua_env.radio.rates import INTERFERENCES, PICO_GAINS, Interference, PicoGain
+from ua_env.radio.sites import Sites
+from ua_env.radio.trace import Trace
+
+MAX_POWER_DBM = 200.0
+
+_PLAIN_SECTOR = SectorAntenna()
+
+
+class _Unstated(int):
+    """A default that can be told from the same number given on purpose."""
+
+
+_PAPERS_USERS = _Unstated(100)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """How to draw a network. The defaults are the paper's Table I. Lengths are in metres.
+
+    Attributes:
+        side: of the square area. The macro, station 0, stands at its centre. Unused with `sites` or `layout`.
+        channel: `PaperChannel`, `UrbanChannel`, `HetNetChannel` or `CustomChannel`.
+        fading_range: the fading power of each pico antenna is uniform on this range.
+        pico_gain: the reading of a pico's rate: "array", "single" or "worst_case".
+        coverage_radius: users this near a pico interfere in the "worst_case" reading.
+        weight_levels: each user's weight is uniform on this set.
+        sites: fixed stations, in place of random ones. See `from_sites`.
+        user_positions: fixed places for users, of which `num_users` are drawn.
+        hotspots: the number of discs, of `hotspot_radius`, in which `hotspot_share` of the users gather.
+        speed: of the users, in m/s. A round lasts `round_seconds`.
+        redraw_fading: whether fading is drawn anew each round.
+        interference: "macro", where only macros' users suffer it, or "all", which rates every link as a macro's.
+        max_efficiency: the highest rate, in bit/s/Hz.
+        layout: a `HexGrid`, in place of random stations. It sets `num_stations`.
+        sector_antenna: of each station that has an azimuth. Any other has `omni_gain_dbi`.
+        shadowing_distance: a user's shadowing keeps a correlation of 1/e over this much movement; with None, all.
+        mean_active_seconds: with `mean_idle_seconds`, switches users on and off at random. An idle user has no link.
+        trace: recorded paths, of which `num_users` are drawn; by default all.
+    """
+
+    num_users: int = _PAPERS_USERS
+    num_stations: int = 11
+    side: float = 1000.0
+    macro_antennas: int = 100
+    pico_antennas: int = 4
+    macro_capacity: int = 10
+    pico_capacity: int = 4
+    macro_power_dbm: float = 40.0
+    pico_power_dbm: float = 40.0
+    channel: Channel = field(default_factory=PaperChannel)
+    fading_range: tuple[float, float] = (0.8, 1.0)
+    pico_gain: PicoGain = "array"
+    coverage_radius: float = 100.0
+    weight_levels: tuple[float, ...] = field(default=tuple(level / 128 for level in range(1, 129)), repr=False)
+    sites: Sites | None = None
+    user_positions: tuple[tuple[float, float], ...] | None = field(default=None, repr=False)
+    hotspots: int = 0
+    hotspot_radius: float = 50.0
+    hotspot_share: float = 2 / 3
+    speed: float = 0.0
+    round_seconds: float = 1.0
+    redraw_fading: bool = False
+    interference: Interference = field(default="macro", metadata=LATER)
+    max_efficiency: float | None = field(default=None, metadata=LATER)
+    layout: HexGrid | None = field(default=None, metadata=LATER)
+    sector_antenna: SectorAntenna = field(default=_PLAIN_SECTOR, metadata=LATER)
+    omni_gain_dbi: float = field(default=0.0, metadata=LATER)
+    shadowing_distance: float | None = field(default=None, metadata=LATER)
+    mean_active_seconds: float | None = field(default=None, metadata=LATER)
+    mean_idle_seconds: float | None = field(default=None, metadata=LATER)
+    trace: Trace | None = field(default=None, metadata=LATER)
+
+    def __post_init__(self) -> None:
+        self._check_parts()
+        for name in ("num_users", "num_stations"):
+            set_count(self, name)
+        for name in ("macro_capacity", "pico_capacity", "hotspots"):
+            set_count(self, name, 0)
+        check_size(self.num_users, self.num_stations)
+        for name in ("side", "coverage_radius", "hotspot_radius", "round_seconds"):
+            set_number(self, name, above=0, at_most=1e9)
+        set_number(self, "speed", at_least=0)
+        set_number(self, "hotspot_share", at_least=0, at_most=1)
+        self._set("weight_levels", tuple(sorted_levels(self.weight_levels).tolist()))
+        for name in ("max_efficiency", "shadowing_distance", "mean_active_seconds", "mean_idle_seconds"):
+            if getattr(self, name) is not None:
+                set_number(self, name, above=0, at_most=1e9)
+        if (self.mean_active_seconds is None) != (self.mean_idle_seconds is None):
+            raise ValueError("mean_active_seconds and mean_idle_seconds go together; give both or neither")
+        self._check_radio()
+        self._check_places()
+
+    def _set(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+
+    def _check_parts(self) -> None:
+        """Check that each part is of its kind, and take the counts that follow from it."""
+        for name, kind in (("layout", HexGrid), ("trace", Trace), ("sector_antenna", SectorAntenna)):
+            part = getattr(self, name)
+            if not isinstance(part, kind) and (part is not None or kind is SectorAntenna):
+                raise ValueError(f"{name} must be a {kind.__name__}, got {repr(part)[:80]}")
+        if self.layout is not None:
+            if self.sites is not None:
+                raise ValueError("layout cannot be combined with sites, since both place the stations")
+            self._set("num_stations", self.layout.num_stations)
+        if self.trace is not None and isinstance(self.num_users, _Unstated):
+            self._set("num_users", self.trace.num_users)
+
+    def _check_radio(self) -> None:
+        for tier in ("macro", "pico"):
+            set_number(self, f"{tier}_power_dbm", at_least=-MAX_POWER_DBM, at_most=MAX_POWER_DBM)
+            set_count(self, f"{tier}_antennas", at_most=MAX_ANTENNAS)
+            capacity, antennas = getattr(self, f"{tier}_capacity"), getattr(self, f"{tier}_antennas")
+            if capacity > antennas:
+                raise ValueError(f"{tier}_capacity={capacity} is above {tier}_antennas={antennas}")
+        set_number(self, "omni_gain_dbi", at_least=-100, at_most=100)
+        check_choice("interference", self.interference, INTERFERENCES)
+        check_choice("pico_gain", self.pico_gain, PICO_GAINS)
+        check_choice("redraw_fading", self.redraw_fading, (False, True))
+        if not isinstance(self.channel, Channel):
+            raise ValueError(f"channel must be a PaperChannel, UrbanChannel or the like, got {self.channel!r}")
+        low, high = finite_array("fading_range", self.fading_range, (2,)).tolist()
+        if not low <= high <= 1e6:
+            raise ValueError(f"fading_range must be (low, high) with low <= high <= 1e6, got {self.fading_range!r}")
+        self._set("fading_range", (low, high))
+
+    def _check_places(self) -> None:
+        if self.sites is not None:
+            if not isinstance(self.sites, Sites):
+                raise ValueError(f"sites must be a Sites, got {repr(self.sites)[:80]}; Scenario.from_sites reads files")
+            if len(self.sites) != self.num_stations:
+                raise ValueError(f"num_stations={self.num_stations}, but there are {len(self.sites)} sites")
+        if self.hotspots > self.num_users:
+            raise ValueError(f"hotspots={self.hotspots} is above num_users={self.num_users}")
+        if self.user_positions is not None:
+            self._set("user_positions", point_tuple("user_positions", self.user_positions))
+            if self.num_users > len(self.user_positions):
+                raise ValueError(f"num_users={self.num_users}, but there are {len(self.user_positions)} user positions")
+            if self.hotspots:
+                raise ValueError(f"hotspots={self.hotspots} cannot be combined with given user positions")
+        if self.trace is not None:
+            if self.num_users > self.trace.num_users:
+                raise ValueError(f"num_users={self.num_users}, but the trace has {self.trace.num_users}")
+            for name in ("user_positions", "hotspots", "speed"):
+                if getattr(self, name):
+                    raise ValueError(f"{name} cannot be combined with a trace, which places and moves the users")
+
+
+def stated_fields(part: Any) -> dict[str, Any]:
+    """The fields of a scenario or channel, less the later ones at their defaults. A later group becomes a dict."""
+    if not is_dataclass(part):
+        return dict(vars(part))
+    record = {}
+    for each in fields(part):
+        value = getattr(part, each.name)
+        if each.metadata != LATER:
+            record[each.name] = value
+        elif value != each.default:
+            record[each.name] = asdict(value) if is_dataclass(type(value)) else value
+    return record
