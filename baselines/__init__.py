@@ -16,9 +16,11 @@ from ua_env.baselines.evaluation.statistics import (
 )
 from ua_env.baselines.evaluation.trial import PolicyError
 from ua_env.baselines.oracles.dual import dual_decomposition
+from ua_env.baselines.oracles.episode import EpisodeOptimum, episode_optimum
 from ua_env.baselines.oracles.exact import Solution, optimal
 from ua_env.baselines.oracles.fairness import alpha_fair, log_rate_bound, max_min
 from ua_env.baselines.oracles.greedy import greedy_pairs, greedy_stations, strongest_signal
+from ua_env.baselines.oracles.tables import assign
 from ua_env.baselines.paper.experiment import Reproduction
 from ua_env.baselines.paper.reproduction import reproduce
 from ua_env.radio.precoding import precoded_rates
@@ -26,6 +28,7 @@ from ua_env.radio.precoding import precoded_rates
 __all__ = [
     "Comparison",
     "DeviationGains",
+    "EpisodeOptimum",
     "Estimate",
     "FeigningSearch",
     "PolicyError",
@@ -33,10 +36,12 @@ __all__ = [
     "Reproduction",
     "Solution",
     "alpha_fair",
+    "assign",
     "best_feigned_weight",
     "compare",
     "deviation_gains",
     "dual_decomposition",
+    "episode_optimum",
     "evaluate",
     "greedy_pairs",
     "greedy_stations",

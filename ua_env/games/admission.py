@@ -5,7 +5,7 @@ import numpy as np
 from ua_env._compiled import kernel
 from ua_env._support import Array, Ints
 
-_SHORT_QUEUE = 24
+_SHORT_QUEUE = 16
 
 
 def admit(request: Ints, capacity: Ints, score: Array, tiebreak: Array | None = None) -> Ints:
@@ -27,60 +27,65 @@ def queue_places(request: Ints, num_stations: int, score: Array, tiebreak: Array
 
 @kernel
 def _admit(request: Ints, capacity: Ints, score: Array, tiebreak: Array, marks: Ints, with_place: bool) -> None:
-    """Mark each user that is turned away, with -1 or with its place. Only overfull queues are sorted."""
-    envs, users, stations = len(request), request.shape[1], capacity.shape[1]
-    queue, ends = np.empty(users, np.int64), np.empty(stations + 2, np.int64)
-    scores, ranked = np.empty(_SHORT_QUEUE), np.empty(_SHORT_QUEUE, np.int64)
-    for env in range(envs):
-        # Group the users by station, after those who ask for none. Station j ends up in ends[j]:ends[j + 1].
-        ends[:] = 0
-        for user in range(users):
-            if not -1 <= request[env, user] < stations:
-                raise IndexError("no such station")
-            ends[request[env, user] + 2] += 1
-        for group in range(1, stations + 2):
-            ends[group] += ends[group - 1]
-        for user in range(users):
-            queue[ends[request[env, user] + 1]] = user
-            ends[request[env, user] + 1] += 1
-        for station in range(stations):
-            start, end = ends[station], ends[station + 1]
-            if end - start > capacity[env, station]:
-                if end - start > _SHORT_QUEUE or not _rank(queue, start, end, score[env], scores, ranked):
-                    _sort(queue, start, end, score[env], tiebreak[env])
-                for position in range(start + capacity[env, station], end):
-                    marks[env, queue[position]] = position - start if with_place else -1
+    """Mark each user that is turned away, with -1 or with its place. Only overfull queues are ranked."""
+    (num_envs, num_users), num_stations = request.shape, capacity.shape[1]
+    queue, ends = np.empty(num_users, np.uint64), np.empty(num_stations + 2, np.uint64)
+    scores, places = np.empty(_SHORT_QUEUE), np.empty(num_users, np.int64)
+    for env in range(num_envs):
+        _line_up(request[env], queue, ends)
+        for station in range(num_stations):
+            start, slots = np.int64(ends[station]), capacity[env, station]
+            length = np.int64(ends[station + 1]) - start
+            if length <= slots:
+                continue
+            # In a short queue, a user's place is the number of higher scores. Counting them needs no branch.
+            sum_of_places = -1
+            if length <= _SHORT_QUEUE:
+                scores[:] = -np.inf
+                for index in range(length):
+                    scores[index] = score[env, queue[np.uint64(start + index)]]
+                sum_of_places = 0
+                for index in range(length):
+                    higher, own = 0, scores[index]
+                    for other in range(_SHORT_QUEUE):
+                        higher += scores[other] > own
+                    places[index] = higher
+                    sum_of_places += higher
+            if 2 * sum_of_places != length * (length - 1):  # a long queue, or a tie
+                _sort(queue[start : start + length], score[env], tiebreak[env])
+                for index in range(length):
+                    places[index] = index
+            for index in range(length):
+                turned_away = places[index] if with_place else -1
+                marks[env, queue[np.uint64(start + index)]] = station if places[index] < slots else turned_away
 
 
 @kernel
-def _rank(queue: Ints, start: int, end: int, score: Array, scores: Array, ranked: Ints) -> bool:
-    """Sort a short queue by counting the higher scores, which needs no branches. Give up if two scores tie."""
-    length, total = end - start, 0
-    for place in range(length):
-        scores[place] = score[queue[start + place]]
-    for place in range(length):
-        higher = 0
-        for other in range(length):
-            higher += scores[other] > scores[place]
-        ranked[higher] = queue[start + place]
-        total += higher
-    if 2 * total != length * (length - 1):
-        return False
-    for place in range(length):
-        queue[start + place] = ranked[place]
-    return True
+def _line_up(request: Ints, queue: Array, ends: Array) -> None:
+    """List the users by station, after those who ask for none. Station j's are queue[ends[j] : ends[j + 1]]."""
+    ends[:] = 0
+    for user in range(len(request)):
+        if not -1 <= request[user] < len(ends) - 2:
+            raise IndexError("no such station")
+        ends[np.uint64(request[user] + 2)] += 1
+    for group in range(1, len(ends)):
+        ends[group] += ends[group - 1]
+    for user in range(len(request)):
+        group = np.uint64(request[user] + 1)
+        queue[ends[group]] = user
+        ends[group] += 1
 
 
 @kernel
-def _sort(queue: Ints, start: int, end: int, first: Array, second: Array) -> None:
+def _sort(queue: Array, first: Array, second: Array) -> None:
     """Shell sort: quick on short queues, and fair on long ones."""
     gap = 1
-    while 12 * gap < end - start:
+    while 12 * gap < len(queue):
         gap = 3 * gap + 1
     while gap:
-        for position in range(start + gap, end):
+        for position in range(gap, len(queue)):
             user, hole = queue[position], position
-            while hole - gap >= start and _ahead(first, second, user, queue[hole - gap]):
+            while hole >= gap and _ahead(first, second, user, queue[hole - gap]):
                 queue[hole] = queue[hole - gap]
                 hole -= gap
             queue[hole] = user

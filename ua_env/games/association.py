@@ -54,7 +54,7 @@ class AssociationGame(Game[AssociationState]):
                 is_macro=Field((stations,), shared=True),
                 capacity=self._fields.count,
                 loads=self._fields.count,
-                rejected=Field((stations,)),
+                rejected=Field((stations,), flags=True),
             )
         }
         self.state_layout = self._fields.state_layout(loads=self._fields.count, rejected=Field((users, stations)))

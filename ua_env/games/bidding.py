@@ -64,7 +64,7 @@ class BiddingGame(Game[BiddingState]):
             USER: self._fields.user_layout(
                 weight=Field(scale=self.max_weight),
                 values=Field((stations,), money),
-                rejected=Field((stations,)),
+                rejected=Field((stations,), flags=True),
                 bid=Field(scale=money),
             ),
         }

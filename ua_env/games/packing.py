@@ -8,14 +8,15 @@ import numpy as np
 from numba import types
 
 from ua_env._compiled import kernel
-from ua_env._support import Array, Floats, Ints
+from ua_env._support import Array, Bools, Floats, Ints
 from ua_env.games.layout import Field, Layout
 
 FieldValues = dict[str, Array | float]
 
 _FLOAT = np.dtype(np.float64)
 _EMPTY = "(empty)"
-_NO_NUMBERS, _NO_VECTORS, _NO_STATIONS = np.empty((0, 0)), np.empty((0, 0, 0)), np.empty((0, 0), np.int64)
+_NO_NUMBERS, _NO_VECTORS = np.empty((0, 0)), np.empty((0, 0, 0))
+_NO_FLAGS, _NO_STATIONS = np.empty((0, 0, 0), np.bool_), np.empty((0, 0), np.int64)
 
 
 class Packer:
@@ -42,26 +43,31 @@ class Packer:
 
 
 class AgentPacker(Packer):
-    """Makes one row for each agent, (B, N, D), from shared fields, (B, N) and (B, N, W) floats, and one station."""
+    """Makes one row for each agent, (B, N, D), from shared fields, (B, N) and (B, N, W) floats, flags and a station."""
 
     def __init__(self, layout: Layout) -> None:
-        own = {name: field for name, field in layout.fields.items() if not field.shared}
-        self._shared = [name for name in layout.fields if name not in own]
         # The kernel wants a field of each kind, so an empty one stands in for a kind that the layout lacks.
-        self._numbers = [name for name, field in own.items() if not field.shape] or [_EMPTY]
-        self._vectors = [name for name, field in own.items() if field.shape and not field.one_hot] or [_EMPTY]
-        (self._station,) = [name for name, field in own.items() if field.one_hot] or [_EMPTY]
-        padded = Layout(**layout.fields, **{_EMPTY: Field((0,))})
-        super().__init__(padded, [*self._shared, *self._numbers, *self._vectors, self._station])
+        kinds = [
+            [name for name, field in layout.fields.items() if _kind(field) == kind] or [_EMPTY]
+            for kind in ("shared", "number", "vector", "flags", "one_hot")
+        ]
+        self._shared, self._numbers, self._vectors, (self._flags,), (self._station,) = kinds
+        super().__init__(Layout(**layout.fields, **{_EMPTY: Field((0,))}), [name for kind in kinds for name in kind])
 
     def __call__(self, leading: tuple[int, ...], values: FieldValues) -> Array:
         shared = tuple([np.asarray(values[name], _FLOAT).ravel() for name in self._shared])
         numbers = tuple([np.ascontiguousarray(values.get(name, _NO_NUMBERS), _FLOAT) for name in self._numbers])
         vectors = tuple([np.ascontiguousarray(values.get(name, _NO_VECTORS), _FLOAT) for name in self._vectors])
+        flags, station = values.get(self._flags, _NO_FLAGS), values.get(self._station, _NO_STATIONS)
         packed = np.empty((*leading, self._size), np.float32)
         pack = _agents_kernel(len(shared), len(numbers), len(vectors))
-        pack(packed, shared, numbers, vectors, values.get(self._station, _NO_STATIONS), self._places, self._factors)
+        pack(packed, shared, numbers, vectors, flags, station, self._places, self._factors)
         return packed
+
+
+def _kind(field: Field) -> str:
+    special = next((kind for kind in ("shared", "flags", "one_hot") if getattr(field, kind)), None)
+    return special or ("vector" if field.shape else "number")
 
 
 @kernel
@@ -93,6 +99,7 @@ def _pack_agents(
     shared: tuple[Floats, ...],
     numbers: tuple[Floats, ...],
     vectors: tuple[Floats, ...],
+    flags: Bools,
     station: Ints,
     places: Array,
     factors: Floats,
@@ -100,7 +107,8 @@ def _pack_agents(
     """Finish each row before the next, which is much quicker than going field by field."""
     num_envs, num_agents, row_size = packed.shape
     starts, widths = places[:, 0], places[:, 1]
-    first_number, first_vector, one_hot = len(shared), len(shared) + len(numbers), len(places) - 1
+    first_number, first_vector = len(shared), len(shared) + len(numbers)
+    flags_start, num_flags, station_start, has_station = starts[-2], widths[-2], starts[-1], widths[-1] > 0
     common = np.zeros(row_size, np.float32)
     for env in range(num_envs):
         _fill(common, env, shared, places, factors)
@@ -116,9 +124,11 @@ def _pack_agents(
                 vector, start, factor = vectors[index], starts[field], factors[field]
                 for entry in range(widths[field]):
                     packed[env, agent, start + entry] = vector[env, agent, entry] * factor
-            if widths[one_hot]:
+            for entry in range(num_flags):
+                packed[env, agent, flags_start + entry] = flags[env, agent, entry]
+            if has_station:
                 own = station[env, agent]
-                packed[env, agent, starts[one_hot] + np.uint64(max(own, 0))] = own >= 0
+                packed[env, agent, station_start + np.uint64(max(own, 0))] = own >= 0
 
 
 def _floats(ndim: int, count: int) -> object:
@@ -136,5 +146,5 @@ def _games_kernel(fields: int) -> Callable[..., None]:
 
 @cache
 def _agents_kernel(shared: int, numbers: int, vectors: int) -> Callable[..., None]:
-    values = (_floats(1, shared), _floats(2, numbers), _floats(3, vectors), types.int64[:, ::1])
+    values = (_floats(1, shared), _floats(2, numbers), _floats(3, vectors), types.bool_[:, :, ::1], types.int64[:, ::1])
     return kernel(_pack_agents, (types.float32[:, :, ::1], *values, *_TABLES))

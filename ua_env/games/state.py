@@ -27,6 +27,7 @@ class Outcome:
     revenue: Floats  # (B,)
     value: Floats  # (B,): the game's objective, before handover costs
     rewards: dict[str, Floats]
+    station_prices: Floats | None = None  # (B, J) in dB, in a game where stations set them
 
 
 @dataclass

@@ -7,6 +7,7 @@ from ua_env._compiled import kernel
 from ua_env._support import Array, Bools, Floats, Ints
 
 RATE_OBJECTIVES = ("sum_rate", "log_rate", "joint")
+_BLOCK = 256
 
 
 def pick(table: Array, station: Ints) -> Array:
@@ -71,9 +72,15 @@ def rate_utility(rate: ArrayLike, objective: str) -> Floats:
 
 @kernel
 def _log2_unless_zero(numbers: Floats) -> None:
-    for index in range(len(numbers)):
-        if numbers[index] != 0:
-            numbers[index] = np.log2(numbers[index])
+    """List the places first, a block at a time, since a branch on each number costs as much as its logarithm."""
+    places = np.empty(_BLOCK, np.uint64)
+    for start in range(0, len(numbers), _BLOCK):
+        count = 0
+        for index in range(start, min(start + _BLOCK, len(numbers))):
+            places[count] = index
+            count += numbers[index] != 0
+        for listed in range(count):
+            numbers[places[listed]] = np.log2(numbers[places[listed]])
 
 
 def slot_charge(slot: ArrayLike) -> Floats:
