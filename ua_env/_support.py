@@ -35,14 +35,21 @@ def check_count(name: str, value: object, minimum: int = 1) -> int:
 
 def check_number(name: str, value: object, *, at_least: float = -math.inf, above: float = -math.inf) -> float:
     """Return a finite number within the given limits, or refuse it."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise ValueError(f"{name} must be a finite number, got {value!r}")
+    if isinstance(value, bool) or not isinstance(value, Real) or not _is_finite(value):
+        raise ValueError(f"{name} must be a finite number, got {value!r:.80}")
     number = float(value)
     if number < at_least:
         raise ValueError(f"{name} must be at least {at_least:g}, got {value!r}")
     if number <= above:
         raise ValueError(f"{name} must be above {above:g}, got {value!r}")
     return number
+
+
+def _is_finite(value: Real) -> bool:
+    try:
+        return math.isfinite(value)
+    except OverflowError:  # a whole number too large for a float
+        return False
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -43,6 +43,7 @@ class Game(ABC, Generic[StateT]):
     turns: ClassVar[tuple[str, ...]]
     spec: ClassVar[GameSpec]
     objective: str = "revenue"
+    capacity_binds: bool = True  # whether a full station turns users away
     actions: dict[str, ActionKind]
     layouts: dict[str, Layout]
     state_layout: Layout

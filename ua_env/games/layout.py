@@ -15,7 +15,7 @@ class Field:
 
     A `one_hot` field is given as stations, and stored as rows with a 1 at the station, or none for -1.
     A `shared` field is the same for all of a role's agents in one game.
-    A `flags` field is given as booleans, which are quicker to pack. An agent's layout has at most one, as with `one_hot`.
+    A `flags` field is given as booleans, which pack quicker. An agent has at most one, as with `one_hot`.
     """
 
     shape: tuple[int, ...] = ()

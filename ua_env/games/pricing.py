@@ -40,7 +40,7 @@ class PricingGame(Game[PricingState]):
     ) -> None:
         super().__init__(scenario, max_rounds, handover_cost)
         check_choice("overload", overload, ("reject", "allow"))
-        self.overload = overload
+        self.overload, self.capacity_binds = overload, overload == "reject"
         self.max_unit_price = PRICE_HEADROOM * self.max_weight
         users, stations = self.num_users, self.num_stations
         money = self.max_unit_price * self._fields.unit_value_scale()
@@ -88,7 +88,7 @@ class PricingGame(Game[PricingState]):
         if self.turn(state) == PROVIDER:
             state.unit_prices, state.prices = rules.prices_of(actions, state.networks.unit_values, self.max_unit_price)
             return None
-        overload = self.overload == "allow"
+        overload = not self.capacity_binds
         return rules.buy(state, actions, self.weight_levels, overload=overload, handover_cost=self.handover_cost)
 
     def seen_by(self, state: PricingState, role: str) -> FieldValues:

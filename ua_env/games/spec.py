@@ -20,6 +20,8 @@ class GameSpec:
     seats: tuple[str, ...] = ()
     #: What is measured beyond the figures that every game has.
     measures: tuple[str, ...] = ()
+    #: From the game, its state and the round just played: what each agent gains by deviating.
+    gains: Callable[[Any, Any, Any], Any] | None = None
     #: The default preset.
     scenario: str = "paper"
     #: The command line's default for `--interference`.
