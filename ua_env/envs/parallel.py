@@ -111,7 +111,7 @@ class GameEnv(SingleAdapter, ParallelEnv[str, Array, Any]):
         observations = self._blank.copy()
         for role, names in self._names.items():
             batch = self._view.match.observe(role)
-            observations.update(zip(names, batch[0] if role != PROVIDER else batch, strict=True))
+            observations.update(zip(names, list(batch if role == PROVIDER else batch[0]), strict=True))
         return observations
 
     def _infos(self, observations: dict[str, Array]) -> Infos:
@@ -123,9 +123,11 @@ class GameEnv(SingleAdapter, ParallelEnv[str, Array, Any]):
                 rates = last.rate[0].tolist() if last else [0.0] * count
                 for agent, station, rate in zip(names, stations, rates, strict=True):
                     infos[agent] = {"station": station, "rate": rate}
+            elif role == PROVIDER:
+                infos[names[0]] = {key: column.item() for key, column in view.infos(role).items()}
             else:
                 columns = view.infos(role)
-                for agent, *row in zip(names, *(each.ravel().tolist() for each in columns.values()), strict=True):
+                for agent, *row in zip(names, *(each[0].tolist() for each in columns.values()), strict=True):
                     infos[agent] = dict(zip(columns, row, strict=True))
         for role in view.masked_roles:
             masks = view.mask_info(role, np.stack([observations[agent] for agent in self._names[role]]))

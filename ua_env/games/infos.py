@@ -12,8 +12,8 @@ def round_infos(last: Outcome | None, role: str, shape: tuple[int, ...]) -> dict
     if role == PROVIDER:
         return {
             "revenue": last.revenue.copy() if last else np.zeros(shape),
-            "served": last.loads.sum(axis=-1) if last else np.zeros(shape, np.int64),
-            "handovers": last.handover.sum(axis=-1) if last else np.zeros(shape, np.int64),
+            "served": np.add.reduce(last.loads, -1) if last else np.zeros(shape, np.int64),
+            "handovers": np.add.reduce(last.handover, -1) if last else np.zeros(shape, np.int64),
         }
     if role == STATION:
         return {"load": last.loads.copy() if last else np.zeros(shape, np.int64)}
