@@ -68,7 +68,9 @@ class Driver:
             start_episode(policy, match.episode_seed(0))
             return
         # Copied anew each time, so that an opponent that is still learning is played as it now is.
-        self._copies = [_copy_of(policy, match) for _ in range(match.num_envs)]
+        self._copies = [
+            copy_of(policy, {id(each): each for each in (match, match.game)}) for _ in range(match.num_envs)
+        ]
         for env, each in enumerate(self._copies):
             start_episode(each, match.episode_seed(env))
 
@@ -79,10 +81,11 @@ class Driver:
         return _stacked(actions, (len(actions),))
 
 
-def _copy_of(policy: Policy, match: Match) -> Policy:
+def copy_of(policy: Policy, memo: dict[int, Any]) -> Policy:
+    """A policy with its own memory. `memo` is `copy.deepcopy`'s: what it holds is shared."""
     advice = "make it an object that `copy.deepcopy` can copy, or a batched policy"
     try:
-        twin = copy.deepcopy(policy, {id(shared): shared for shared in (match, match.game)})
+        twin = copy.deepcopy(policy, memo)
         twin = cloudpickle.loads(cloudpickle.dumps(policy)) if twin is policy else twin  # a function and its closure
     except Exception as error:
         raise ValueError(f"each env needs its own copy of {policy!r:.80}, which failed ({error}): {advice}") from error

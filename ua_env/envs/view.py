@@ -1,6 +1,7 @@
 """A match as the caller's roles see it, with policies playing the other roles. Every adapter wraps one."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ua_env.agents import Policy, scripted
 from ua_env.agents.policy import Driver
 from ua_env.games import Game, Match, Outcome, make_game
 from ua_env.games.actions import Choice
+from ua_env.games.catalog import spec_of
 from ua_env.games.infos import round_infos
 from ua_env.radio import ScenarioLike
 from ua_env.render.renderer import RENDER_MODES, Renderer
@@ -38,6 +40,9 @@ class View:
         check_choice("end", end, ("truncation", "termination"))
         check_choice("action_mask", masked, (False, True))
         self._terminates = end == "termination"
+        views = spec_of(name).views
+        if "candidates" in views and (count := rules.pop("candidates", None)) is not None:
+            lens = partial(views["candidates"], candidates=count)
         self._rules = make_game(name, scenario, **rules)
         self.game = self._rules if lens is None else lens(self._rules)
         self.match = Match(self.game, num_envs)
@@ -62,8 +67,7 @@ class View:
 
     @max_cycles.setter
     def max_cycles(self, steps: int) -> None:
-        for game in (self._rules, self.game):
-            game.set_max_rounds(-(-check_count("max_cycles", steps) // len(self.roles)))
+        self.game.set_max_rounds(-(-check_count("max_cycles", steps) // len(self.roles)))
 
     @property
     def ended(self) -> tuple[bool, bool]:

@@ -78,9 +78,9 @@ class BiddingGame(Game[BiddingState]):
     def encode_bid_share(self, station: ArrayLike, share: ArrayLike = 1.0) -> Array:
         """A user's action that bids a share of its value at a station; station -1 or share 0 is no bid."""
         stations, shares = np.broadcast_arrays(np.asarray(station), np.asarray(share, dtype=np.float64))
-        unknown = (stations < -1) | (stations >= self.num_stations) | (stations != np.rint(stations))
+        unknown = (stations < -1) | (stations >= self._num_links) | (stations != np.rint(stations))
         if unknown.any():
-            raise ValueError(f"station must be -1 to {self.num_stations - 1}, got {stations[unknown].flat[0]}")
+            raise ValueError(f"station must be -1 to {self._num_links - 1}, got {stations[unknown].flat[0]}")
         if np.isnan(shares).any():
             raise ValueError("a bid must be a number, got NaN")
         shares = np.where(stations >= 0, shares.clip(0, 1), 0.0)
@@ -88,7 +88,7 @@ class BiddingGame(Game[BiddingState]):
             level = np.rint(shares * self.bid_levels)
             choice: Array = np.where(level > 0, stations * self.bid_levels + level, 0).astype(np.int64)[()]
             return choice
-        action = np.where(np.arange(self.num_stations + 1) == stations[..., None], np.float32(1), np.float32(-1))
+        action = np.where(np.arange(self._num_links + 1) == stations[..., None], np.float32(1), np.float32(-1))
         action[..., -1] = 2 * shares - 1
         return action
 
@@ -96,7 +96,7 @@ class BiddingGame(Game[BiddingState]):
         """A user's action that bids this much at a station, capped at its value there, given its observation."""
         values = self.layouts[USER].read(observation, "values")
         stations = np.broadcast_to(station, values.shape[:-1])
-        value = pick(values, np.minimum(stations, self.num_stations - 1).astype(np.int64))
+        value = pick(values, np.minimum(stations, self._num_links - 1).astype(np.int64))
         return self.encode_bid_share(stations, np.asarray(bid) / np.where(value > 0, value, np.inf))
 
     def decode_bid(self, action: ArrayLike, observation: ArrayLike) -> tuple[Ints, Floats]:
@@ -130,6 +130,11 @@ class BiddingGame(Game[BiddingState]):
 
     def hidden(self, state: BiddingState) -> FieldValues:
         return self._prospects(state) | self._standing(state)
+
+    @property
+    def _num_links(self) -> int:
+        """How many links a user sees: one for each station, or its candidates."""
+        return self.layouts[USER].fields["values"].shape[0]
 
     def _standing(self, state: BiddingState) -> FieldValues:
         return {"bids": state.bids, "requests": state.request}

@@ -18,6 +18,7 @@ from ua_env.games.state import Outcome
 from ua_env.radio import NetworkBatch, ScenarioLike
 
 PRICE_HEADROOM = 1.01  # the top price passes every value, so +1 prices everyone out
+SHADE = 1e-7  # of the price range: more than float32 can round a bound (3e-8) and then a price (1.5e-8)
 
 
 class PricingOptions(GameOptions, total=False):

@@ -1,7 +1,7 @@
 """What the rest of the package may know of a game, beside its rules."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ua_env._support import Array
@@ -22,6 +22,8 @@ class GameSpec:
     measures: tuple[str, ...] = ()
     #: From the game, its state and the round just played: what each agent gains by deviating.
     gains: Callable[[Any, Any, Any], Any] | None = None
+    #: Its views of one size, by name: subclasses of `views.Lens`. "candidates" is also an option of its envs.
+    views: Mapping[str, Any] = field(default_factory=dict)
     #: The default preset.
     scenario: str = "paper"
     #: The command line's default for `--interference`.
