@@ -1,0 +1,52 @@
+"""Scripted strategies of the balancing game."""
+
+from typing import Any
+
+import numpy as np
+
+from ua_env._support import Array, check_number
+from ua_env.agents.policy import game_of_kind
+from ua_env.games.balancing import BalancingGame
+from ua_env.games.roles import STATION
+from ua_env.games.rules.balancing import PRICES_DB
+
+
+class FixedBiasStation:
+    """Cell range expansion: every pico is `bias_db` cheaper than every macro."""
+
+    batched = True
+
+    def __init__(self, env: Any, *, bias_db: float = 6.0) -> None:
+        self._game = game_of_kind(env, BalancingGame, self)
+        self.bias_db = check_number("bias_db", bias_db)
+        if self.bias_db not in np.subtract.outer(PRICES_DB, PRICES_DB):
+            raise ValueError(f"bias_db must be the gap between two prices: even, and from -24 to 24, got {bias_db!r}")
+        self._pico_price = float(np.clip(-self.bias_db, PRICES_DB[0], PRICES_DB[-1]))
+
+    def __call__(self, observation: Array) -> Any:
+        is_macro = self._game.layouts[STATION].read(observation, "is_macro")[..., 0]
+        return self._game.encode_prices(self._pico_price + self.bias_db * is_macro)[()]
+
+
+class NoPriceStation(FixedBiasStation):
+    """Charge 0 dB, so that users follow the strongest signal."""
+
+    def __init__(self, env: Any) -> None:
+        super().__init__(env, bias_db=0)
+
+
+class LoadPricer:
+    """The paper's Algorithm 3, run online: a station's price follows the log of its load.
+
+    It charges `db_per_doubling` for each doubling of its `pressure`, the moving average of its load over the mean.
+    """
+
+    batched = True
+
+    def __init__(self, env: Any, *, db_per_doubling: float = 3.0) -> None:
+        self._game = game_of_kind(env, BalancingGame, self)
+        self.db_per_doubling = check_number("db_per_doubling", db_per_doubling, at_least=0)
+
+    def __call__(self, observation: Array) -> Any:
+        pressure = self._game.layouts[STATION].read(observation, "pressure")[..., 0]
+        return self._game.encode_prices(self.db_per_doubling * np.log2(pressure))[()]

@@ -1,0 +1,98 @@
+"""Scripted strategies of the handover game."""
+
+from typing import Any
+
+import numpy as np
+
+from ua_env._support import Array, Bools, Floats, Ints, check_number
+from ua_env.agents.policy import game_of_kind
+from ua_env.games.handover import MAX_MARGIN_DB, HandoverGame
+from ua_env.games.roles import USER
+from ua_env.games.rules.handover import harm_to_others
+
+
+class A3Handover:
+    """3GPP's event A3: move to the strongest neighbour once one beats the user's station by `hysteresis_db`.
+
+    `bias_db` is added to every pico's signal. With a `time_to_trigger`, in seconds, some neighbour must have led for
+    that long. The policy then has memory, and must be called once a round, with all of its users' observations.
+    """
+
+    batched = True
+
+    def __init__(
+        self, env: Any, *, hysteresis_db: float = 3.0, time_to_trigger: float = 0.0, bias_db: float = 0.0
+    ) -> None:
+        game = game_of_kind(env, HandoverGame, self)
+        self._layout = game.layouts[USER]
+        self.hysteresis_db = check_number("hysteresis_db", hysteresis_db, at_least=0)
+        self.time_to_trigger = check_number("time_to_trigger", time_to_trigger, at_least=0)
+        self.bias_db = check_number("bias_db", bias_db)
+        if self.hysteresis_db + abs(self.bias_db) >= MAX_MARGIN_DB:
+            raise ValueError(
+                f"hysteresis_db ({hysteresis_db:g}) and bias_db ({bias_db:g}) must add up to less than the "
+                f"{MAX_MARGIN_DB:g} dB of margin that a user observes"
+            )
+        self._rounds_to_wait = np.ceil(self.time_to_trigger / game.source.round_seconds - 1e-9)
+        self.start_episode(0)
+
+    def start_episode(self, seed: int) -> None:
+        self._waited: Ints = np.zeros((), np.int64)
+        self._next_round: Floats = np.zeros(())
+
+    def __call__(self, observation: Array) -> Any:
+        margin, is_macro, linked, attached = (
+            self._layout.read(observation, name) for name in ("margin_db", "is_macro", "linked", "attached")
+        )
+        lead = margin + self.bias_db * (is_macro[..., :1] - is_macro)
+        lead[..., 0] = self.hysteresis_db * attached
+        best = np.where(linked > 0, lead, -np.inf).argmax(axis=-1)
+        if self._rounds_to_wait:
+            best = best * (self._triggered(observation, (best > 0) & (attached > 0)) | (attached == 0))
+        return best[()]
+
+    def _triggered(self, observation: Array, led: Bools) -> Bools:
+        finished = self._layout.read(observation, "round")
+        if not finished.any():
+            self.start_episode(0)
+        elif not np.array_equal(finished, self._next_round):
+            raise ValueError(
+                "A3Handover with a time_to_trigger has memory: call it once in every round, on the stacked "
+                "observations of its users, or give each user a policy of its own"
+            )
+        triggered: Bools = led & (self._waited >= self._rounds_to_wait)
+        self._waited, self._next_round = (self._waited + 1) * (led & ~triggered), finished + 1
+        return triggered
+
+
+class StrongestSignalHandover(A3Handover):
+    """Always take the strongest signal."""
+
+    def __init__(self, env: Any) -> None:
+        super().__init__(env, hysteresis_db=0)
+
+
+class LoadAwareHandover:
+    """Move where the user adds most to the total utility, if that repays a handover within `payback_rounds`.
+
+    If all did so at once they would chase the same free station back and forth. So a user may move only when its
+    lot falls below `chance`.
+    """
+
+    batched = True
+
+    def __init__(self, env: Any, *, payback_rounds: float = 4.0, chance: float = 0.5) -> None:
+        self._game = game_of_kind(env, HandoverGame, self)
+        self.payback_rounds = check_number("payback_rounds", payback_rounds, above=0)
+        self.chance = check_number("chance", chance, above=0)
+
+    def __call__(self, observation: Array) -> Any:
+        game, layout = self._game, self._game.layouts[USER]
+        gain, load, streams, linked, attached, finished, lot = (
+            layout.read(observation, name) for name in ("gain", "load", "streams", "linked", "attached", "round", "lot")
+        )
+        load[..., 1:] += 1
+        worth = np.log2(gain) - harm_to_others(load, streams)
+        rounds = np.clip(game.max_rounds - finished, min(1, self.payback_rounds), self.payback_rounds)
+        worth[..., 0] += attached * game.handover_cost / rounds + 1e-4  # rounding alone is no reason to move
+        return (np.where(linked > 0, worth, -np.inf).argmax(axis=-1) * (lot < self.chance))[()]

@@ -1,0 +1,39 @@
+"""What the handover and balancing games have in common, beside the rules in rules/sharing.py."""
+
+from dataclasses import replace
+
+from ua_env._support import Array
+from ua_env.games.actions import Choice
+from ua_env.games.base import Game, StateT
+from ua_env.games.layout import Field
+from ua_env.games.log_layout import LogLayout
+from ua_env.games.packing import FieldValues
+
+
+class CellularGame(Game[StateT]):
+    """A game of one role for the users' log throughput. The global state is every agent's observation."""
+
+    objective = "throughput"
+    _agent_layout: LogLayout
+    _global_layout: LogLayout
+
+    def _set_spaces(self, choices: int, fields: dict[str, Field], **hidden: Field) -> None:
+        (role,) = self.turns
+        agents = self.num_agents(role)
+        stacked = {name: replace(field, shape=(agents, *field.shape)) for name, field in fields.items()}
+        self._agent_layout = LogLayout(**self._fields.layout(**fields).fields)
+        self._global_layout = LogLayout(**self._fields.layout(**stacked, **hidden).fields)
+        self.actions = {role: Choice(choices)}
+        self.layouts, self.state_layout = {role: self._agent_layout}, self._global_layout
+
+    def default_rounds(self) -> int:
+        return 40
+
+    def hidden(self, state: StateT) -> FieldValues:
+        return self.seen_by(state, self.turns[0])
+
+    def observe(self, state: StateT, role: str) -> Array:
+        return self._agent_layout.finish(super().observe(state, role))
+
+    def observe_all(self, state: StateT) -> Array:
+        return self._global_layout.finish(super().observe_all(state))
