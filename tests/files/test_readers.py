@@ -116,7 +116,7 @@ def test_opencellid_cells_merge_into_sites(write, header):
         ("x;y\n1.200;50\n300;70\n", "decimals or thousands"),
         ("x,y,tier\n0,0,1\n", "row 2: the tier"),
         ("x,y,capacity\n0,0,2.5\n", "row 2: capacity"),
-        ("x,y,Power (W)\n0,0,20\n", "not in dBm"),
+        ("x,y,Power (dB)\n0,0,20\n", "dBm or dBW"),
         ("48.1,11.5\n", "no header"),
         (CELLS.replace("LTE", "?", 1), "no header"),
         ("x,y\n", "no rows"),
@@ -167,7 +167,7 @@ def test_matrices_read_alike(write, content):
         ("5,2\n\n3,-4\n", 1, "row 3, station 1.*-4"),
         ("NA,NA\n3,4\n", 1, "row 1: column 1"),
         ("0,1,2\n5,6,7\n", 1, "row 1 counts up"),
-        ("imsi,a\n11,2.5\n25,3\n31,4\n47,5\n", 1, "column 1 counts up"),
+        ("code,a\n11,2.5\n25,3\n31,4\n47,5\n", 1, "column 1 counts up"),
         ("Campus, winter\n5,2,7\n3,4,9\n", 1, "title"),
         ("ann,5,2\nTotal,5,2\n", 1, "Total"),
         ("1,5\t2.5\n", 1, "both marks"),
@@ -231,7 +231,7 @@ def test_unsafe_damaged_and_newer_array_files_are_refused(tmp_path, write):
 def test_path_losses_become_rates(write):
     network = Network.load(write("100,inf\n110,90\n"), 1, path_loss=True, power_dbm=[40, 20], noise_dbm=-90)
     np.testing.assert_allclose(network.rates, np.log2([[1001, 1], [101, 101]]))
-    with pytest.raises(ValueError, match="negate"):
+    with pytest.raises(ValueError, match="gain_db"):
         Network.load(write("-100\n"), 1, path_loss=True)
 
 
@@ -268,7 +268,7 @@ def test_a_scenario_file_may_name_a_preset_and_a_site_list(write):
     [
         ("speed = 1\nusers = 3", "line 2: unknown key 'users'"),
         ("[channel]\ncarrier_ghz = 2", "line 2: unknown key 'carrier_ghz'"),
-        ("format_version = 2\nnovelty = 1", "newer"),
+        ("format_version = 99\nnovelty = 1", "newer"),
         ("speed = ", "Invalid value"),
         ("speed = 'fast'", "speed.*fast"),
         ("[[sites]]\nx = 1", "needs both"),

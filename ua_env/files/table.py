@@ -1,35 +1,64 @@
-"""Delimited text as people save it: rows with their line numbers, and numbers in either decimal style."""
+"""The one plain form of every table: rows of text cells, with their numbers in the file."""
 
 import csv
-import re
-from collections.abc import Iterator
-from typing import NamedTuple
+import datetime
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
 
-from ua_env._support import check_choice
-from ua_env.files.text import TextFile
+import numpy as np
+
+from ua_env.files.numbers import is_number
+from ua_env.files.text import FilePath, TextFile
 
 #: In order of trust: a comma may be a decimal mark, and a space part of a name.
 DELIMITERS = ("\t", ";", "|", ",", " ")
 
-_NUMBER = re.compile(r"[+-]?((\d[\d.,]*|[.,]\d+)(e[+-]?\d+)?|inf(inity)?|nan)", re.IGNORECASE)
-_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
-_OTHER_MARK = {".": ",", ",": "."}
 _BLANKS = " \t\r\n\ufeff\u200b\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}"
-_TYPOGRAPHY = str.maketrans({"\N{MINUS SIGN}": "-", "\N{DEGREE SIGN}": None})
+
+
+class Frame(Protocol):
+    """A pandas or Polars DataFrame."""
+
+    @property
+    def columns(self) -> Any: ...
+
+
+TableLike = FilePath | Frame | Mapping[Any, Any]
 
 
 class Row(NamedTuple):
     line: int
     cells: list[str]
+    #: Why the row cannot be used, if its format shows that.
+    fault: str = ""
 
     def cell(self, column: int | None) -> str:
         """A cell's text; blank if the row, or the table, has no such column."""
         return self.cells[column] if column is not None and column < len(self.cells) else ""
 
 
-def read_rows(text: TextFile, delimiter: str) -> Iterator[Row]:
-    """The rows that are not blank, with cells trimmed."""
-    reader = csv.reader(text.lines(), delimiter=delimiter, skipinitialspace=True)
+@dataclass(frozen=True)
+class Table:
+    """Rows that can be read again and again. Only a reader that knows what to expect can tell text's delimiter.
+
+    Attributes:
+        rows: gives the rows that are not blank, split by one of `delimiters`.
+        headed: whether the first row is known to be the header.
+        roles: the columns whose meaning the format itself fixes, such as GeoJSON's longitude.
+    """
+
+    rows: Callable[[str], Iterator[Row]]
+    delimiters: tuple[str, ...] = (",",)
+    headed: bool = False
+    roles: Mapping[str, int] = field(default_factory=dict)
+
+
+def delimited_rows(text: TextFile, delimiter: str) -> Iterator[Row]:
+    lines = text.lines()
+    if delimiter == " ":  # columns lined up with any mix of spaces and tabs
+        lines = (line.replace("\t", " ") for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
         for raw in reader:
@@ -48,69 +77,32 @@ def _swallows_rows(cell: str, delimiter: str) -> bool:
     return any(sum(map(is_number, line.split(delimiter))) >= 2 for line in cell.splitlines()[1:])
 
 
+def typed_rows(values: Iterable[Iterable[Any]], decimal: str | None, first_line: int) -> Iterator[Row]:
+    """Rows of numbers, dates and text as rows of text, from which each number reads back exactly."""
+    for line, row in enumerate(values, first_line):
+        cells = [as_text(value, decimal) for value in row]
+        if any(cells):
+            yield Row(line, cells)
+
+
+def as_text(value: Any, decimal: str | None) -> str:
+    if isinstance(value, str):
+        return value.strip(_BLANKS)
+    if isinstance(value, float | np.floating):
+        text = repr(float(value)).removesuffix(".0")
+        return "" if text == "nan" else text.replace(".", decimal or ".")
+    if isinstance(value, datetime.timedelta):
+        return as_text(value.total_seconds(), decimal)
+    if isinstance(value, np.timedelta64):
+        return as_text(value / np.timedelta64(1, "s"), decimal)
+    if isinstance(value, list | dict):
+        return f"a {type(value).__name__}"
+    return "" if str(value) in ("None", "<NA>", "NaT") else str(value)
+
+
 def filled_width(cells: list[str]) -> int:
     """The number of cells up to the last one that is not blank."""
     width = len(cells)
     while width and not cells[width - 1]:
         width -= 1
     return width
-
-
-def header_key(cell: str) -> str:
-    """A header without case, spaces or punctuation: "Power (dBm)" is "powerdbm"."""
-    return "".join(filter(str.isalnum, cell.casefold()))
-
-
-def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell.translate(_TYPOGRAPHY).strip()) is not None
-
-
-class NumberReader:
-    """Reads one file's numbers. Without `decimal`, the file must show which mark it means: see `finish`."""
-
-    def __init__(self, delimiter: str, decimal: str | None) -> None:
-        if decimal is not None:
-            check_choice("decimal", decimal, _OTHER_MARK)
-        self._decimal = decimal
-        self._usual_mark = "," if delimiter == ";" else "."
-        self._first_use: dict[str, str] = {}
-        self._proven: set[str] = set()
-
-    def read(self, cell: str, line: int, what: str, *, small: bool = False) -> float:
-        """The number in `cell`. A `small` one, such as a latitude, cannot have a thousands separator."""
-        text = cell.translate(_TYPOGRAPHY).strip()
-        if not text:
-            raise ValueError(f"row {line}: {what} is missing")
-        refusal = ValueError(f"row {line}: {what} is not a number: {cell[:40]!r}")
-        if not _NUMBER.fullmatch(text):
-            raise refusal
-        mark = self._decimal or max(".,", key=text.rfind)
-        whole, found, fraction = text.partition(mark)
-        if found and self._decimal is None:
-            self._first_use.setdefault(mark, f"{cell!r} in row {line}")
-            if small or not _GROUPED[mark].fullmatch(text):
-                self._proven.add(mark)
-        if _GROUPED[_OTHER_MARK[mark]].fullmatch(whole):
-            whole = whole.replace(_OTHER_MARK[mark], "")
-        try:
-            return float(f"{whole}.{fraction}" if found else whole)
-        except ValueError:
-            raise refusal from None
-
-    def read_all(self, cells: list[str], line: int, first_column: int) -> list[float]:
-        """The numbers of one row. Once a file has shown its decimal point, plain rows take a quick path."""
-        if (self._decimal == "." or "." in self._proven) and "_" not in "".join(cells):
-            try:
-                return list(map(float, cells))
-            except ValueError:
-                pass
-        return [self.read(cell, line, f"column {column}") for column, cell in enumerate(cells, first_column)]
-
-    def finish(self) -> None:
-        """Refuse a file in which a point or a comma may have been a thousands separator."""
-        advice = "say which is the decimal mark with decimal='.' or ',' (--decimal)"
-        if len(self._first_use) == 2:
-            raise ValueError(f"numbers use both marks, as {' and '.join(self._first_use.values())}; {advice}")
-        for mark, use in self._first_use.items():
-            if mark != self._usual_mark and mark not in self._proven:
-                raise ValueError(f"the {mark!r} of {use} may mark decimals or thousands; {advice}")

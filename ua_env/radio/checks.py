@@ -20,6 +20,14 @@ def as_numbers(name: str, value: Any) -> Array:
     return array
 
 
+def as_vector(name: str, value: Any) -> Array:
+    """Return a number, a row or a column as a flat array."""
+    array = as_numbers(name, value)
+    if sum(length > 1 for length in array.shape) > 1:
+        raise ValueError(f"{name} must be one row or one column, got shape {array.shape}")
+    return array.ravel()
+
+
 def refuse_where(name: str, array: Array, bad: Bools, rule: str) -> None:
     """Refuse the first entry that `bad` marks."""
     if bad.any():

@@ -2,16 +2,23 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from pathlib import Path
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ua_env._support import Bools, Floats, Ints, check_number
+from ua_env._support import Array, Bools, Floats, Ints, check_number
+from ua_env.files.arrays import write_arrays
+from ua_env.files.header import Columns
 from ua_env.files.limits import check_size
+from ua_env.files.notes import naming
+from ua_env.files.table import TableLike
 from ua_env.files.text import FilePath
 from ua_env.radio.checks import as_numbers, count_array, finite_array, flag_array, refuse_where, sorted_levels
-from ua_env.radio.matrix_text import Labels
+from ua_env.radio.reading.link_arrays import FORMAT_VERSION
+from ua_env.radio.reading.links import Labels, LinkOptions, NoLink, Quantity
+from ua_env.radio.reading.networks import read_networks
 
 ARRAY_FIELDS = (
     "rates",
@@ -23,7 +30,9 @@ ARRAY_FIELDS = (
     "station_positions",
     "gains",
 )
-FIELDS = (*ARRAY_FIELDS, "station_azimuths", "station_power", "station_names", "bandwidth_mhz")
+#: Older files lack these, and still equal the networks that they were saved from.
+_LATER_FIELDS = ("station_azimuths", "station_power", "bandwidth_mhz")
+FIELDS = (*ARRAY_FIELDS, "station_names", *_LATER_FIELDS)
 
 
 def unit_values_of(rates: Floats) -> Floats:
@@ -132,53 +141,77 @@ class Network:
     @classmethod
     def load(
         cls,
-        path: FilePath,
+        path: TableLike | Array,
         capacity: ArrayLike | FilePath | None = None,
         *,
         weights: ArrayLike | FilePath | None = None,
         weight_levels: ArrayLike | None = None,
         is_macro: ArrayLike | None = None,
+        quantity: Quantity | None = None,
         path_loss: bool = False,
+        no_link: NoLink | None = None,
+        interference: Literal["none", "all"] | None = None,
         power_dbm: ArrayLike | None = None,
         noise_dbm: float | None = None,
-        variable: str | None = None,
+        bandwidth_mhz: float | None = None,
+        columns: Columns | Sequence[str | int] | None = None,
         labels: Labels | None = None,
+        variable: str | None = None,
+        time_axis: int | None = None,
+        sheet: str | int | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
-    ) -> "Network":
-        """Read a user-by-station matrix from delimited text, .npy, .npz or .mat.
+    ) -> "Network | Any":
+        """Read a user-by-station matrix, or a table with a row for each link. See docs/own-network.md.
+
+        A 3-D array, or a table with a time column, gives a list of networks (the `Any` of the return type).
 
         Args:
+            path: delimited text, .xlsx, .npy, .npz or .mat; or a DataFrame, a dict of columns or an array.
             capacity: one number for all stations, a list, or a file. It replaces any capacities in the file.
             weights: a list or a file; likewise.
-            path_loss: the matrix holds losses in dB, and a rate is log2(1 + SNR).
-            power_dbm: for path losses, of all stations or of each; 40 by default.
-            noise_dbm: for path losses; by default that of 20 MHz at a noise figure of 9 dB, about -92.
+            quantity: what the numbers are; by default what their column or array is named, or else rates.
+            path_loss: the same as quantity="path_loss".
+            no_link: what marks a missing link: "blank", a word, a number, or a list of these.
+            interference: "all" rates a link by its SINR, where the default rates it by its SNR.
+            power_dbm: for losses and gains, of all stations or of each; 40 by default.
+            noise_dbm: by default that of the band, or for RSRP of 15 kHz, at a noise figure of 9 dB.
+            bandwidth_mhz: for the default noise, 20 unless given; it also turns rates into throughputs.
+            columns: a matrix's stations, as a list; or a long table's "user", "station", "value" and "time", as a dict.
+            labels: which of a table's "rows" and "columns" are labelled, or "both" or "none", where not clear.
             variable: the matrix's name in a .npz or .mat file, where that is not clear.
-            labels: which of a text file's "rows" and "columns" are labelled, or "both" or "none", where not clear.
+            time_axis: of a 3-D array; by default the first, or in a .mat file the last.
+            sheet: of a workbook, by name or by number from 1.
             encoding: of a text file that is not Unicode or Windows-1252.
             decimal: "." or ",", where a text file leaves it in doubt.
         """
-        from ua_env.radio.network_files import load_network
-
-        given = {"capacity": capacity, "weights": weights, "weight_levels": weight_levels, "is_macro": is_macro}
-        return load_network(
-            path,
-            given,
+        options = LinkOptions(
+            quantity=quantity,
             path_loss=path_loss,
+            no_link=no_link,
+            interference=interference,
             power_dbm=power_dbm,
             noise_dbm=noise_dbm,
-            variable=variable,
+            bandwidth_mhz=bandwidth_mhz,
+            columns=columns,
             labels=labels,
+            variable=variable,
+            time_axis=time_axis,
+            sheet=sheet,
             encoding=encoding,
             decimal=decimal,
         )
+        given = {"capacity": capacity, "weights": weights, "weight_levels": weight_levels, "is_macro": is_macro}
+        found = read_networks(path, given, options)
+        with naming(path):
+            networks = [Network(**fields) for fields in found.fields]
+        return networks if found.stacked else networks[0]
 
     def save(self, path: FilePath) -> None:
         """Write every field to a .npz or .mat file, which `load` reads back equal."""
-        from ua_env.radio.network_files import save_network
-
-        save_network(self, path)
+        fields = {name: value for name, value in self.__getstate__().items() if value is not None}
+        with naming(path):
+            write_arrays(Path(path), {"format_version": FORMAT_VERSION, **fields})
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in FIELDS}
@@ -197,7 +230,7 @@ class Network:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Network):
             return NotImplemented
-        return all(_same(getattr(self, name), getattr(other, name)) for name in FIELDS)
+        return all(_same(name, getattr(self, name), getattr(other, name)) for name in FIELDS)
 
     def __hash__(self) -> int:
         return hash((self.rates.shape, self.capacity.tobytes(), self.weights.tobytes()))
@@ -206,9 +239,10 @@ class Network:
         return f"Network(num_users={self.num_users}, num_stations={self.num_stations}, slots={self.capacity.sum()})"
 
 
-def _same(ours: Any, theirs: Any) -> bool:
-    both_arrays = isinstance(ours, np.ndarray) and isinstance(theirs, np.ndarray)
-    return np.array_equal(ours, theirs, equal_nan=both_arrays)
+def _same(name: str, ours: Any, theirs: Any) -> bool:
+    if name not in _LATER_FIELDS:
+        return np.array_equal(ours, theirs)
+    return ours is None or theirs is None or np.array_equal(ours, theirs, equal_nan=True)
 
 
 def _azimuths(azimuths: ArrayLike, num_stations: int) -> Floats:

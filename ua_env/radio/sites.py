@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ua_env._support import check_count, check_number
+from ua_env._support import Floats, check_count, check_number
 from ua_env.radio.checks import flag_array, point_tuple
 
 
@@ -33,8 +33,7 @@ class Sites:
         object.__setattr__(self, "positions", point_tuple("positions", self.positions))
         flags: Any = self.is_macro
         if flags is None:
-            points = np.array(self.positions)
-            flags = np.arange(len(self)) == np.square(points - points.mean(axis=0)).sum(axis=1).argmin()
+            flags = np.arange(len(self)) == central_site(np.array(self.positions))
         object.__setattr__(self, "is_macro", tuple(flag_array("is_macro", flags, (len(self),)).tolist()))
         self._check_column("power_dbm", lambda name, value: None if value is None else check_number(name, value))
         self._check_column("antennas", lambda name, value: None if value is None else check_count(name, value))
@@ -57,6 +56,11 @@ class Sites:
 
     def __repr__(self) -> str:
         return f"<{len(self)} sites>"
+
+
+def central_site(points: Floats) -> int:
+    """The index of the point nearest their mean."""
+    return int(np.square(points - points.mean(axis=0)).sum(axis=1).argmin())
 
 
 def _absent(value: object) -> bool:

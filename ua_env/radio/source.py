@@ -84,9 +84,13 @@ class NetworkList(NetworkSource):
 
     def describe(self) -> dict[str, Any]:
         played = ("rates", "capacity", "weights", "weight_levels", "is_macro")
+        # The rates of a drawn network already depend on its band, and its record stays what it has always been.
+        stated = [each for each in self.networks if each.user_positions is None or each.station_power is None]
+        bands = sorted({each.bandwidth_mhz for each in stated if each.bandwidth_mhz is not None})
         return {
             "num_users": self.num_users,
             "num_stations": self.num_stations,
             "num_networks": len(self.networks),
             "networks": fingerprint(getattr(network, name) for network in self.networks for name in played),
+            **({"bandwidth_mhz": bands} if bands else {}),
         }

@@ -1,0 +1,85 @@
+"""The one plane, in metres, on which a deployment's files are laid out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ua_env._support import Floats, Ints
+from ua_env.files.notes import doubt, listing
+from ua_env.radio.reading.geography import earth_centred, project
+from ua_env.radio.reading.places import Places
+
+MAX_SPREAD = 100_000.0
+UNIT_ADVICE = "say unit='km', 'deg' or 'm' (--unit)"
+
+_BOX_TRIALS = 500
+_FAR_FROM_SITES = 10_000.0
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """`centre` is a place in the first file: in degrees if `geographic`, and then the origin; else in metres."""
+
+    geographic: bool
+    centre: Floats
+
+    @classmethod
+    def around(cls, places: Places, points: Floats) -> "Plane":
+        """Centred on the place nearest the median, which outliers do not move."""
+        space = _in_space(places, points)
+        return cls(places.geographic, places.scale * points[_distances(space, np.median(space, axis=0)).argmin()])
+
+    def metres(self, places: Places, points: Floats, lines: Sequence[int] | Ints, *, first: bool = False) -> Floats:
+        """A file's points on the plane. Those that lie, with the centre, in no area the size of a city are refused."""
+        if places.geographic != self.geographic:
+            raise ValueError(
+                "users and sites must both give latitude and longitude, or both x and y; "
+                "if x and y are degrees, say unit='deg' (--unit deg)"
+            )
+        space, centre = _in_space(places, points), self.centre / places.scale
+        distance = _distances(space, _in_space(places, centre[None]))
+        spread = max(distance.max(), _distances(space, space[distance.argmax()]).max())
+        if spread <= MAX_SPREAD:
+            return project(points, self.centre) if self.geographic else space
+        reach = 0.05 if self.geographic else 5000 / places.scale
+        if first:
+            centre = _densest(points, reach)
+            distance = _distances(space, _in_space(places, centre[None]))
+        box = ",".join(f"{edge:.4f}" for edge in (*(centre - reach), *(centre + reach)))
+        raise ValueError(
+            f"the places spread over {spread / 1000:,.0f} km, far wider than a city (the limit is "
+            f"{MAX_SPREAD / 1000:g} km). Rows over {MAX_SPREAD / 2000:g} km from the central site: "
+            f"{listing(np.sort(np.asarray(lines)[distance > MAX_SPREAD / 2]))}. Correct them, or cut out an area with "
+            f"--bbox west,south,east,north (bbox= in Python), as in --bbox={box}"
+        )
+
+
+def doubt_apart(users: Floats, sites: Floats) -> None:
+    """Users far from the sites, or all on one spot among them, are probably in other coordinates."""
+    middle, low, high = np.median(users, axis=0), sites.min(axis=0), sites.max(axis=0)
+    gap, extent = np.linalg.norm(middle - middle.clip(low, high)), np.ptp(users, axis=0).max()
+    if gap > _FAR_FROM_SITES:
+        doubt(
+            f"the users are about {gap / 1000:,.0f} km from the sites; do both files use one origin and unit (--unit)?"
+        )
+    elif len(users) > 2 and 0 < extent < min(10, (high - low).max() / 100):
+        doubt(f"all users lie within {extent:.3g} m; do they have the unit of the sites (--unit)?")
+
+
+def _in_space(places: Places, points: Floats) -> Floats:
+    return earth_centred(points) if places.geographic else points * places.scale
+
+
+def _distances(points: Floats, point: Floats) -> Floats:
+    distances: Floats = np.linalg.norm(points - point, axis=1)
+    return distances
+
+
+def _densest(points: Floats, reach: float) -> Floats:
+    """The place with the most others within `reach` each way, of an even sample."""
+    from scipy.spatial import KDTree
+
+    trials = points[:: -(-len(points) // _BOX_TRIALS)]
+    best: Floats = trials[np.argmax(KDTree(points).query_ball_point(trials, reach, p=np.inf, return_length=True))]
+    return best
