@@ -1,23 +1,31 @@
 """Scripted strategies. Each sees only its observation and the game's public constants."""
 
 from ua_env.agents.association import BiasedUser, LoadAwareUser, StrongestSignalUser
+from ua_env.agents.balancing import FixedBiasStation, LoadPricer, NoPriceStation
 from ua_env.agents.bidding import DeferredAcceptanceBidder, TopBidsProvider
 from ua_env.agents.defaults import scripted
 from ua_env.agents.episode import Episode, run_episode
 from ua_env.agents.feigning import FeigningUser
+from ua_env.agents.handover import A3Handover, LoadAwareHandover, StrongestSignalHandover
 from ua_env.agents.policy import Policy, RandomPolicy
 from ua_env.agents.pricing import BestResponseUser, BinarySearchPricer
 
 __all__ = [
+    "A3Handover",
     "BestResponseUser",
     "BiasedUser",
     "BinarySearchPricer",
     "DeferredAcceptanceBidder",
     "Episode",
     "FeigningUser",
+    "FixedBiasStation",
+    "LoadAwareHandover",
     "LoadAwareUser",
+    "LoadPricer",
+    "NoPriceStation",
     "Policy",
     "RandomPolicy",
+    "StrongestSignalHandover",
     "StrongestSignalUser",
     "TopBidsProvider",
     "run_episode",

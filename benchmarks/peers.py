@@ -12,15 +12,15 @@ import numpy as np
 from timing import seconds_per_call
 
 
-def mobile_env(seconds: float) -> dict[str, float]:
-    """Its default configuration, with 100 users and 11 stations."""
+def mobile_env(seconds: float, num_users: int = 100, num_stations: int = 11) -> dict[str, float]:
+    """Its default configuration, with this many users and stations."""
     from mobile_env.core.base import MComCore
     from mobile_env.core.entities import BaseStation, UserEquipment
 
     config, rng = MComCore.default_config(), np.random.default_rng(0)
-    places = rng.uniform(0, [config["width"], config["height"]], (11, 2))
+    places = rng.uniform(0, [config["width"], config["height"]], (num_stations, 2))
     stations = [BaseStation(index, tuple(place), **config["bs"]) for index, place in enumerate(places)]
-    users = [UserEquipment(index, **config["ue"]) for index in range(100)]
+    users = [UserEquipment(index, **config["ue"]) for index in range(num_users)]
     env = MComCore(stations, users)
     actions = itertools.cycle(rng.integers(len(stations) + 1, size=(config["EP_MAX_TIME"], len(users))))
     env.reset()
@@ -95,8 +95,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("peer", choices=list(PEERS))
     parser.add_argument("seconds", type=float)
+    parser.add_argument("sizes", type=int, nargs="*", help="the peer function's further arguments")
     options = parser.parse_args()
-    figures = PEERS[options.peer](options.seconds)
+    figures = PEERS[options.peer](options.seconds, *options.sizes)
     print(json.dumps(figures | {"versions": f"{options.peer} {importlib.metadata.version(options.peer)}"}))
 
 

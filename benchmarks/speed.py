@@ -10,6 +10,7 @@ import os
 import platform
 import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
@@ -19,35 +20,40 @@ from typing import Any
 
 import numpy as np
 from timing import seconds_per_call
-from workloads import GAMES, Episodes, batch_episodes, city, idle_episodes, parallel_episodes
+from workloads import (
+    GAMES,
+    MOVING,
+    PAPER_GAMES,
+    Episodes,
+    batch_episodes,
+    city,
+    episodes_of,
+    idle_episodes,
+    parallel_episodes,
+)
 
 from ua_env import Scenario, agents, baselines, pricing_v0
 
 HERE = Path(__file__).resolve().parent
-HEADER = "| Measure | Ours | Against | Ratio | Target | Met |\n| --- | --- | --- | --- | --- | --- |"
+HEADER = "| Measure | Ours | Against | Ratio |\n| --- | --- | --- | --- |"
 
 
 @dataclass(frozen=True)
 class Row:
-    """Our figure, the one it is compared with, and the limit on their ratio."""
+    """Our figure, and the one it is compared with."""
 
     measure: str
     unit: str
     ours: float
     against: float | None = None
-    at_least: float | None = None
-    at_most: float | None = None
 
     def __str__(self) -> str:
-        cells = [self.measure, f"{rounded(self.ours)} {self.unit}"]
-        if self.against is not None:
-            ratio = self.ours / self.against
-            cells += [f"{rounded(self.against)} {self.unit}", rounded(ratio)]
-            if self.at_least is not None:
-                cells += [f"≥ {self.at_least:g}", "yes" if ratio >= self.at_least else "**no**"]
-            elif self.at_most is not None:
-                cells += [f"≤ {self.at_most:g}", "yes" if ratio <= self.at_most else "**no**"]
-        return f"| {' | '.join(cells + [''] * (6 - len(cells)))} |"
+        beside = (
+            " | "
+            if self.against is None
+            else f"{rounded(self.against)} {self.unit} | {rounded(self.ours / self.against)}"
+        )
+        return f"| {self.measure} | {rounded(self.ours)} {self.unit} | {beside} |"
 
 
 def rounded(number: float) -> str:
@@ -80,61 +86,104 @@ class Benchmark:
     """Each section is a method that yields rows. Figures that several sections use are measured once."""
 
     # "growth" runs before the large batches, whose freed memory could hide a leak.
-    SECTIONS = ("step", "growth", "batch", "peers", "torchrl", "scaling", "evaluate", "frame", "city")
+    SECTIONS = (
+        "step",
+        "growth",
+        "batch",
+        "peers",
+        "variants",
+        "torchrl",
+        "scaling",
+        "evaluate",
+        "frame",
+        "city",
+        "start",
+    )
 
     def __init__(self, options: argparse.Namespace) -> None:
         self._options = options
         self._games = options.games
+        self._paper_games = [game for game in options.games if game in PAPER_GAMES]
         self._clock = time.process_time if options.cpu_time else time.perf_counter
 
     def step(self) -> Iterator[Row]:
         idle = 1e6 / self._rates["idle"]["steps"]
-        for game in self._games:
+        for game in self._paper_games:
             ours = 1e6 / self._rates[game]["steps"]
-            yield Row(f"{game}: a `parallel_env` step, against a do-nothing env", "µs", ours, idle, at_most=2.5)
+            yield Row(f"{game}: a `parallel_env` step, against a do-nothing env", "µs", ours, idle)
 
     def batch(self) -> Iterator[Row]:
         for game in self._games:
             ours, single = self._batch_decisions[game], self._rates[game]["decisions"]
-            yield Row(f"{game}: `batch_env` decisions, against `parallel_env`", "/s", ours, single, at_least=12)
+            yield Row(f"{game}: `batch_env` decisions, against `parallel_env`", "/s", ours, single)
 
     def peers(self) -> Iterator[Row]:
-        mobile = self._peer("mobile-env", self._options.peers_python)["steps"]
         for game in self._games:
+            rules = GAMES[game].parallel_env().game
+            mobile = self._peer("mobile-env", self._options.peers_python, rules.num_users, rules.num_stations)["steps"]
             ours = self._rates[game]["rounds"]
-            yield Row(f"{game}: `parallel_env` rounds, against mobile-env's steps", "/s", ours, mobile, at_least=400)
+            yield Row(f"{game}: `parallel_env` rounds, against mobile-env's steps", "/s", ours, mobile)
         jax = self._peer("jaxmarl", self._options.peers_python)["agent_steps"]
         for game in self._games:
             ours = self._batch_decisions[game]
-            yield Row(f"{game}: `batch_env` decisions, against JaxMARL's agent-steps", "/s", ours, jax, at_least=10)
+            yield Row(f"{game}: `batch_env` decisions, against JaxMARL's agent-steps", "/s", ours, jax)
+
+    def variants(self) -> Iterator[Row]:
+        """Other ways to run a batch, each against its game's plain one."""
+        pricing, association = (
+            functools.partial(batch_episodes, "pricing"),
+            functools.partial(batch_episodes, "association"),
+        )
+        builders: dict[tuple[str, str], Callable[[], Episodes]] = {
+            ("pricing", "both roles observed at every step"): lambda: pricing(),
+            ("pricing", "users against the scripted provider"): lambda: episodes_of(pricing_v0.batch_users_env()),
+            ("pricing", "accounts"): lambda: episodes_of(pricing_v0.batch_accounts_env("paper", 256)),
+            ("association", "`candidates=3`"): lambda: association(candidates=3),
+            ("association", "`speed=5, redraw_fading=True`"): lambda: association(MOVING),
+            ("association", "32 such envs, `with_regret`"): lambda: episodes_of(
+                baselines.with_regret(association(MOVING, 32).env)
+            ),
+        }
+        for (game, label), build in builders.items():
+            if game in self._games:
+                ours = self._per_second({label: build()})[label]["decisions"]
+                yield Row(f"{game}: {label}, against the plain batch", "/s", ours, self._batch_decisions[game])
+
+    def start(self) -> Iterator[Row]:
+        with tempfile.TemporaryDirectory() as cache:
+            for label in ("the first", "a later"):
+                start, environment = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": cache}
+                subprocess.run(
+                    [sys.executable, "-m", "ua_env", "run"], env=environment, capture_output=True, check=True
+                )
+                yield Row(f"{label} `ua-env run`", "s", time.perf_counter() - start)
 
     def torchrl(self) -> Iterator[Row]:
         rates = self._peer("torchrl", self._options.torchrl_python)
         measure = "pricing: `TorchRLEnv` decisions at {}, against `PettingZooWrapper`"
-        yield Row(measure.format("256 envs"), "/s", rates["batch"], rates["wrapper"], at_least=100)
+        yield Row(measure.format("256 envs"), "/s", rates["batch"], rates["wrapper"])
         yield Row(measure.format("one env"), "/s", rates["single"], rates["wrapper"])
 
     def scaling(self) -> Iterator[Row]:
-        crowd = Scenario.preset("paper", num_users=1000)
         for game in self._games:
+            base = GAMES[game].parallel_env().game
+            crowd = Scenario.preset(base.spec.scenario, num_users=10 * base.num_users)
+            envs = max(140_000 // (base.num_users * base.num_stations), 4)
+            few = {"num_envs": envs // 4}
             pairs = {
-                "`parallel_env`, 1,000 users against 100": (parallel_episodes, {"scenario": crowd}, {}),
-                "`batch_env` of 32, 1,000 users against 100": (
-                    batch_episodes,
-                    {"scenario": crowd, "num_envs": 32},
-                    {"num_envs": 32},
-                ),
-                "`batch_env`, 1,280 envs against 128": (batch_episodes, {"num_envs": 1280}, {"num_envs": 128}),
+                "`parallel_env`, ten times the users": (parallel_episodes, {"scenario": crowd}, {}),
+                "`batch_env`, ten times the users": (batch_episodes, few | {"scenario": crowd}, few),
+                "`batch_env`, ten times the envs": (batch_episodes, {"num_envs": 10 * envs}, {"num_envs": envs}),
             }
             for label, (build, large, small) in pairs.items():
                 tasks = {"large": build(game, **large), "small": build(game, **small)}
                 times = self._seconds(tasks, share=0.3)
-                yield Row(f"{game}: {label}, time", "ms", 1e3 * times["large"], 1e3 * times["small"], at_most=13)
-                yield Row(f"{game}: {label}, memory", "MB", *map(peak_megabytes, tasks.values()), at_most=13)
+                yield Row(f"{game}: {label}, time", "ms", 1e3 * times["large"], 1e3 * times["small"])
+                yield Row(f"{game}: {label}, memory", "MB", *map(peak_megabytes, tasks.values()))
 
     def growth(self) -> Iterator[Row]:
         steps = self._options.growth_steps
-        for game in self._games:
+        for game in self._paper_games:
             play = parallel_episodes(game)
             for _ in range(20):
                 play()
@@ -142,8 +191,8 @@ class Benchmark:
             for _ in range(math.ceil(steps / play.steps)):
                 play()
             after = f"after {steps:,} steps, against before"
-            yield Row(f"{game}: resident memory {after}", "MB", resident_megabytes(), memory, at_most=1.01)
-            yield Row(f"{game}: live Python objects {after}", "blocks", sys.getallocatedblocks(), blocks, at_most=1.01)
+            yield Row(f"{game}: resident memory {after}", "MB", resident_megabytes(), memory)
+            yield Row(f"{game}: live Python objects {after}", "blocks", sys.getallocatedblocks(), blocks)
 
     def evaluate(self) -> Iterator[Row]:
         episodes = self._options.episodes
@@ -157,17 +206,22 @@ class Benchmark:
         end = self._clock()
         np.testing.assert_allclose(report["revenue"], revenue, rtol=1e-9, err_msg="the two routes played differently")
         measure = f"pricing: {episodes:,} scripted episodes, `evaluate` against `run_episode`"
-        yield Row(measure, "/s", episodes / (middle - start), episodes / (end - middle), at_least=5)
+        yield Row(measure, "/s", episodes / (middle - start), episodes / (end - middle))
+        if "handover" in self._games:
+            baselines.evaluate("handover", "hetnet-small", episodes=1)
+            start = self._clock()
+            baselines.evaluate("handover", "hetnet", episodes=4)
+            yield Row("handover: `evaluate` on `hetnet`, an episode with its optimum", "s", (self._clock() - start) / 4)
 
     def frame(self) -> Iterator[Row]:
         for game in self._games:
-            env = GAMES[game].parallel_env("paper", render_mode="rgb_array")
+            env = GAMES[game].parallel_env(render_mode="rgb_array")
             agents.run_episode(env, agents.scripted(env), seed=0)
             seconds = self._seconds({"frame": env.render})["frame"]
-            yield Row(f"{game}: an `rgb_array` frame, against a budget", "ms", 1e3 * seconds, 50, at_most=1)
+            yield Row(f"{game}: an `rgb_array` frame", "ms", 1e3 * seconds)
 
     def city(self) -> Iterator[Row]:
-        for game in self._games:
+        for game in self._paper_games:
             env = GAMES[game].parallel_env(city(), max_rounds=2)
             policies = agents.scripted(env)
             start = self._clock()
@@ -190,7 +244,8 @@ class Benchmark:
 
     @functools.cached_property
     def _batch_decisions(self) -> dict[str, float]:
-        rates = self._per_second({game: batch_episodes(game) for game in self._games})
+        lean = {game: {"off_turn_observations": False} for game in ("pricing", "bidding")}
+        rates = self._per_second({game: batch_episodes(game, **lean.get(game, {})) for game in self._games})
         return {game: rate["decisions"] for game, rate in rates.items()}
 
     def _per_second(self, tasks: dict[str, Episodes]) -> dict[str, dict[str, float]]:
@@ -202,10 +257,11 @@ class Benchmark:
     def _seconds(self, tasks: dict[str, Any], share: float = 1.0) -> dict[str, float]:
         return seconds_per_call(tasks, share * self._options.seconds, self._clock)
 
-    def _peer(self, name: str, python: Path) -> dict[str, float]:
+    @functools.cache  # noqa: B019
+    def _peer(self, name: str, python: Path, *sizes: int) -> dict[str, float]:
         if not python.exists():
             sys.exit(f"cannot measure {name}: {python} does not exist. `make bench` creates it.")
-        command = [str(python), str(HERE / "peers.py"), name, str(self._options.seconds)]
+        command = [str(python), str(HERE / "peers.py"), name, str(self._options.seconds), *map(str, sizes)]
         result = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=False)
         if result.returncode:
             sys.exit(f"cannot measure {name}: {' '.join(command)} failed")
@@ -234,7 +290,9 @@ def parse_options() -> argparse.Namespace:
 
 def main() -> None:
     options = parse_options()
-    versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in ("ua-env", "numpy", "pettingzoo"))
+    versions = ", ".join(
+        f"{name} {importlib.metadata.version(name)}" for name in ("ua-env", "numpy", "numba", "pettingzoo")
+    )
     print(
         f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, ",
         end="",

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from pettingzoo import ParallelEnv
 
-from ua_env import Scenario, agents, association_v0, bidding_v0, pricing_v0
+from ua_env import Scenario, agents, association_v0, balancing_v0, bidding_v0, handover_v0, pricing_v0
 
-GAMES = {"pricing": pricing_v0, "bidding": bidding_v0, "association": association_v0}
+PAPER_GAMES = {"pricing": pricing_v0, "bidding": bidding_v0, "association": association_v0}
+GAMES = PAPER_GAMES | {"handover": handover_v0, "balancing": balancing_v0}
+MOVING = Scenario.preset("paper", speed=5, redraw_fading=True)
 
 
 def city() -> Scenario:
@@ -17,12 +19,15 @@ def city() -> Scenario:
     return Scenario(num_users=10_000, num_stations=1_000, side=paper.side * math.sqrt(1_000 / paper.num_stations))
 
 
-def draw_actions(game: Any, num_envs: int) -> list[tuple[str, Any]]:
+def draw_actions(env: Any, num_envs: int) -> list[tuple[str, Any]]:
     """The role on turn and its random actions, for each step of an episode."""
+    game = env.game
+    played = getattr(env, "roles", game.roles)
     policies = {role: agents.RandomPolicy(game, role) for role in game.roles}
     return [
         (role, policies[role](np.empty((*game.leading_shape(num_envs, role), 0))))
         for role in game.turns * game.max_rounds
+        if role in played
     ]
 
 
@@ -41,20 +46,22 @@ class Episodes:
             self.env.reset()
 
 
-def parallel_episodes(name: str, scenario: Any = "paper", **options: Any) -> Episodes:
+def parallel_episodes(name: str, scenario: Any = None, **options: Any) -> Episodes:
     env = GAMES[name].parallel_env(scenario, **options)
-    users = [agent for agent in env.possible_agents if env.role(agent) == "user"]
     actions = [
-        dict(zip(users, drawn[0], strict=True)) if role == "user" else {"provider_0": drawn[0]}
-        for role, drawn in draw_actions(env.game, 1)
+        dict(zip(env.game.agent_names(role), drawn if role == "provider" else drawn[0], strict=True))
+        for role, drawn in draw_actions(env, 1)
     ]
-    return Episodes(env, actions, env.game.max_rounds, len(users), resets_itself=False)
+    return Episodes(env, actions, env.game.max_rounds, env.game.num_users, resets_itself=False)
 
 
-def batch_episodes(name: str, scenario: Any = "paper", num_envs: int = 256) -> Episodes:
-    env = GAMES[name].batch_env(scenario, num_envs=num_envs)
-    actions = [{role: drawn} for role, drawn in draw_actions(env.game, num_envs)]
-    return Episodes(env, actions, env.game.max_rounds, num_envs * env.game.num_users, resets_itself=True)
+def batch_episodes(name: str, scenario: Any = None, num_envs: int = 256, **options: Any) -> Episodes:
+    return episodes_of(GAMES[name].batch_env(scenario, num_envs=num_envs, **options))
+
+
+def episodes_of(batch: Any) -> Episodes:
+    actions = [{role: drawn} for role, drawn in draw_actions(batch, batch.num_envs)]
+    return Episodes(batch, actions, batch.game.max_rounds, batch.num_envs * batch.game.num_users, resets_itself=True)
 
 
 class IdleEnv(ParallelEnv):

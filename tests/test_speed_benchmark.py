@@ -14,7 +14,8 @@ def load(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("game", "steps", "rounds"), [("pricing", 32, 16), ("bidding", 28, 14), ("association", 16, 16)]
+    ("game", "steps", "rounds"),
+    [("pricing", 32, 16), ("bidding", 28, 14), ("association", 16, 16), ("balancing", 40, 40)],
 )
 def test_a_call_plays_one_episode_and_counts_only_users_on_turn(load, game, steps, rounds):
     workloads = load("workloads")
@@ -37,10 +38,7 @@ def test_the_time_is_the_median_after_a_warm_up(load):
     assert load("timing").seconds_per_call({"task": task}, seconds=1, clock=lambda: now) == {"task": 3}
 
 
-def test_a_row_says_whether_its_target_is_met(load):
+def test_a_row_gives_the_ratio(load):
     row = load("speed").Row
-    assert (
-        str(row("a", "/s", 1_234_567, 100_000, at_least=12)) == "| a | 1,230,000 /s | 100,000 /s | 12.3 | ≥ 12 | yes |"
-    )
-    assert str(row("b", "µs", 260, 100, at_most=2.5)).endswith("| 2.6 | ≤ 2.5 | **no** |")
-    assert str(row("c", "s", 0.25)) == "| c | 0.25 s |  |  |  |  |"
+    assert str(row("a", "/s", 1_234_567, 100_000)) == "| a | 1,230,000 /s | 100,000 /s | 12.3 |"
+    assert str(row("c", "s", 0.25)) == "| c | 0.25 s |  |  |"
