@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ua_env._compiled import kernel
 from ua_env._support import Array, Floats, Ints
-from ua_env.agents.policy import best_request, game_of_kind
+from ua_env.agents.policy import game_of_kind
 from ua_env.assignment import assign
-from ua_env.games.base import PROVIDER, USER
 from ua_env.games.pricing import PricingGame
+from ua_env.games.roles import PROVIDER, USER
 
 # Shares of the price range. A float32 action rounds a price by at most 1.5e-8, and an observation a bound by 3e-8.
 SHADE = 1e-7
@@ -25,50 +26,72 @@ class BinarySearchPricer:
     batched = True
 
     def __init__(self, env: Any) -> None:
-        self._game = game_of_kind(env, PricingGame, self)
+        game = self._game = game_of_kind(env, PricingGame, self)
         # Levels too close for a float32 price to fall between them count as one.
-        levels = self._game.weight_levels
-        apart = np.diff(levels) > 4 * SHADE * self._game.max_unit_price
-        self._level_bottoms, self._level_tops = levels[np.append(True, apart)], levels[np.append(apart, True)]
-        self._probing_rounds = math.ceil(math.log2(len(self._level_tops)))
-        self._solved: tuple[Floats, Floats, Ints] | None = None
+        levels = game.weight_levels
+        apart = np.diff(levels) > 4 * SHADE * game.max_unit_price
+        self._bottoms, self._tops = levels[np.append(True, apart)], levels[np.append(apart, True)]
+        self._probing_rounds = math.ceil(math.log2(len(self._tops)))
+        # Each level, and between them each probe.
+        self._targets = self._bottoms.repeat(2)[:-1]
+        self._targets[1::2] = (self._tops[:-1] + self._bottoms[1:]) / 2
+        prices = np.append(self._targets - SHADE * game.max_unit_price, game.max_unit_price)
+        tables = math.ceil(len(prices) / (game.num_users * game.num_stations))
+        actions = game.encode_unit_prices(np.resize(prices, (tables, game.num_users, game.num_stations))).ravel()
+        self._offers, self._no_offer = actions[: len(self._targets)], actions[len(self._targets)]
+        self._solved: tuple[list[Array], Ints] | None = None
 
     def __call__(self, observation: Array) -> Array:
-        game, layout = self._game, self._game.layouts[PROVIDER]
-        leading = np.shape(observation)[:-1]
+        layout, stations = self._game.layouts[PROVIDER], self._game.num_stations
         rows = np.reshape(observation, (-1, np.shape(observation)[-1]))
-        weight = self._target_weights(layout.read(rows, "weight_low"), layout.read(rows, "weight_high"))
-        offered = np.ones((*weight.shape, game.num_stations), np.bool_)
-        selling = layout.read(rows, "round") >= self._probing_rounds
-        if selling.any():
-            values = weight[selling, :, None] * layout.read(rows[selling], "log_rates")
-            station = self._assign(values, layout.read(rows[selling], "capacity"))
-            offered[selling] = station[..., None] == np.arange(game.num_stations)
-        unit_prices = np.where(offered, weight[..., None] - SHADE * game.max_unit_price, game.max_unit_price)
-        return game.encode_unit_prices(unit_prices).reshape(*leading, -1)
+        low, high = layout.read(rows, "weight_low"), layout.read(rows, "weight_high")
+        target, slack = np.empty(low.shape, np.int64), BOUND_ROUNDING * self._game.max_unit_price
+        _choose_targets(low.ravel(), high.ravel(), slack, self._bottoms, self._tops, target.ravel())
+        offer, selling = self._offers[target], layout.read(rows, "round") >= self._probing_rounds
+        if selling.all():
+            actions = self._sell(rows, target, offer)
+        else:
+            actions = offer.repeat(stations, axis=1)
+            if selling.any():
+                actions[selling] = self._sell(rows[selling], target[selling], offer[selling])
+        return actions.reshape(*np.shape(observation)[:-1], -1)
 
-    def _target_weights(self, low: Floats, high: Floats) -> Floats:
-        """The one level left between the bounds, or else the point that halves the levels left."""
-        bottoms, tops = self._level_bottoms, self._level_tops
-        slack = BOUND_ROUNDING * self._game.max_unit_price
-        first = np.minimum(np.searchsorted(tops, low - slack), len(tops) - 1)
-        last = np.maximum(np.searchsorted(bottoms, high + slack) - 1, first)
-        middle = (first + last) // 2
-        probe = (tops[middle] + bottoms[np.minimum(middle + 1, last)]) / 2
-        target: Floats = np.where(first == last, bottoms[first], probe)
-        return target
+    def _sell(self, rows: Array, target: Ints, offer: Array) -> Array:
+        """Offer each user its link in the best assignment, and no other."""
+        station, stations = self._assign(rows, target).ravel(), self._game.num_stations
+        actions, served = np.full((len(rows), offer.shape[1] * stations), self._no_offer), np.flatnonzero(station >= 0)
+        actions.ravel()[served * stations + station[served]] = offer.ravel()[served]
+        return actions
 
-    def _assign(self, values: Floats, capacity: Floats) -> Ints:
+    def _assign(self, rows: Array, target: Ints) -> Ints:
         """Solve each env's assignment. A problem met in the previous call is not solved again."""
-        station = np.empty(values.shape[:-1], np.int64)
-        unsolved = np.ones(len(values), np.bool_)
-        if self._solved is not None and self._solved[0].shape == values.shape:
-            old_values, old_capacity, station[:] = self._solved
-            unsolved = (values != old_values).any(axis=(1, 2)) | (capacity != old_capacity).any(axis=1)
+        layout = self._game.layouts[PROVIDER]
+        problems = (rows[:, layout.slices["log_rates"]], rows[:, layout.slices["capacity"]], target)
+        station, unsolved = np.empty(target.shape, np.int64), np.ones(len(rows), np.bool_)
+        if self._solved is not None and self._solved[1].shape == station.shape:
+            before, station[:] = self._solved
+            unsolved = np.any([(new != old).any(axis=1) for new, old in zip(problems, before, strict=True)], axis=0)
         if unsolved.any():
-            station[unsolved] = assign(values[unsolved], capacity[unsolved].astype(np.int64))
-        self._solved = (values, capacity, station)
+            which = slice(None) if unsolved.all() else unsolved
+            values = layout.read(rows[which], "log_rates")
+            values *= self._targets[target[which], None]
+            station[which] = assign(values, layout.read(rows[which], "capacity").astype(np.int64))
+            self._solved = ([part.copy() for part in problems], station)
         return station
+
+
+@kernel
+def _choose_targets(low: Floats, high: Floats, slack: float, bottoms: Floats, tops: Floats, target: Ints) -> None:
+    """The one level left between each user's bounds, or else the probe that halves the levels left."""
+    first, last, span = np.zeros(len(target), np.int64), np.zeros(len(target), np.int64), len(tops)
+    while span > 1:  # all users bisect in step, so that no read waits for the one before
+        half = span >> 1
+        for user in range(len(target)):
+            first[user] += half * (tops[np.uint64(first[user] + half - 1)] < low[user] - slack)
+            last[user] += half * (bottoms[np.uint64(last[user] + half)] < high[user] + slack)
+        span -= half
+    for user in range(len(target)):
+        target[user] = (first[user] + last[user]) | 1 if last[user] > first[user] else 2 * first[user]
 
 
 class BestResponseUser:
@@ -80,6 +103,25 @@ class BestResponseUser:
         self._layout = game_of_kind(env, PricingGame, self).layouts[USER]
 
     def __call__(self, observation: Array) -> Any:
-        values = self._layout.read(observation, "values")
-        surplus = values - self._layout.read(observation, "prices")
-        return best_request(surplus, (values > 0) & (surplus >= 0))
+        layout = self._layout
+        actions = np.empty(layout.read(observation, "turn").shape, np.int64)
+        rows, values, prices = (
+            np.reshape(observation, (-1, layout.size)),
+            layout.slices["values"],
+            layout.slices["prices"],
+        )
+        _best_links(rows, values.start, values.stop, prices.start, layout.fields["values"].scale, actions.ravel())
+        return actions[()]
+
+
+@kernel
+def _best_links(rows: Array, values: int, end: int, prices: int, money: float, actions: Ints) -> None:
+    """Each row holds its values at values:end and its prices from `prices` on, both as shares of `money`."""
+    for user in range(len(rows)):
+        action, best = 0, 0.0
+        for link in range(end - values - 1, -1, -1):  # backwards, so that the lower station wins a tie
+            value = rows[user, np.uint64(values + link)] * money
+            surplus = value - rows[user, np.uint64(prices + link)] * money
+            action ^= (action ^ (link + 1)) & -np.int64((value > 0) & (surplus >= best))  # chosen without a branch
+            best = surplus if surplus > best else best
+        actions[user] = action
