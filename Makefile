@@ -11,7 +11,8 @@ PEERS := .venv-bench
 
 PYTEST := pytest -q -n auto --maxprocesses 4 --ignore tests/integrations
 OLDEST_PINS := import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
-	print("\n".join(project["dependencies"] + project["optional-dependencies"]["plot"]).replace(">=", "=="))
+	extras = project["optional-dependencies"]; \
+	print("\n".join(project["dependencies"] + extras["plot"] + extras["files"]).replace(">=", "=="))
 
 .PHONY: run test test-oldest test-trainers check wheel bench
 
@@ -24,7 +25,7 @@ test: $(VENV)/dev-installed
 test-oldest:
 	$(PYTHON) -m venv --clear $(VENV)-oldest
 	$(PYTHON) -c '$(OLDEST_PINS)' > $(VENV)-oldest/pins.txt
-	$(VENV)-oldest/bin/pip install -q -r $(VENV)-oldest/pins.txt pytest pytest-xdist -e .
+	$(VENV)-oldest/bin/pip install -q -r $(VENV)-oldest/pins.txt pandas pytest pytest-xdist -e .
 	OMP_NUM_THREADS=1 $(VENV)-oldest/bin/$(PYTEST)
 
 check: $(VENV)/dev-installed

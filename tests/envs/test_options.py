@@ -23,7 +23,7 @@ def test_the_typed_options_are_the_games_options(name):
     module = getattr(ua_env, f"{name}_v0")
     for constructor in module.__all__:
         (typed,) = typing.get_args(inspect.signature(getattr(module, constructor)).parameters["options"].annotation)
-        assert set(typed.__annotations__) - {"candidates"} == {*GAMES[name].option_names(), *ENV_OPTIONS}
+        assert set(typed.__annotations__) | {"candidates"} == {*GAMES[name].option_names(), *ENV_OPTIONS, "candidates"}
         for option, kind in typed.__annotations__.items():
             for value in typing.get_args(kind) if typing.get_origin(kind) is typing.Literal else ():
                 module.parallel_env("tiny", **{option: value})
