@@ -24,7 +24,7 @@ class ModelPolicy:
         self, model: Any, record: Mapping[str, Any], normalizer: Any, mask: Mask | None, deterministic: bool
     ) -> None:
         self._model, self._deterministic = model, deterministic
-        self._sample = _unnormalized(record)
+        self._sample = _unnormalized(record, normalizer)
         shape = model.observation_space.shape
         if shape is None or len(shape) != 1 or not (self._sample is None or _are_the_games(self._sample)):
             raise ValueError(f"the model was trained behind a wrapper that changes observations: {OWN_POLICY}")
@@ -40,6 +40,10 @@ class ModelPolicy:
         self._size: int | None = None
         self._stack: Array = np.empty(0)
         self._state: Any = None
+
+    @property
+    def action_space(self) -> Any:
+        return self._model.action_space
 
     def start_episode(self, seed: int) -> None:
         self._clock.restart()
@@ -110,9 +114,11 @@ def load_normalizer(content: bytes) -> Any:
     return normalizer
 
 
-def _unnormalized(record: Mapping[str, Any]) -> Any:
-    original = record.get("_last_original_obs")
-    return record.get("_last_obs") if original is None else original
+def _unnormalized(record: Mapping[str, Any], normalizer: Any) -> Any:
+    """The latest observations that were kept as they were before any `VecNormalize`."""
+    kept = [None if normalizer is None else vars(normalizer).get("old_obs")]
+    kept += [record.get("_last_original_obs"), record.get("_last_obs")]
+    return next((rows for rows in kept if rows is not None), None)
 
 
 def _are_the_games(rows: Array) -> bool:

@@ -8,11 +8,13 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
-from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormalize, VecVideoRecorder
 
 from ua_env import agents, association_v0, bidding_v0, pricing_v0
+from ua_env.integrations import training_seed
 from ua_env.integrations.sb3 import SB3Policy, SB3VecEnv
 
+IDS = [name for name in gymnasium.registry if name.startswith("ua_env/")]
 ROUTES = [
     (association_v0.batch_env, association_v0.parallel_env),
     (pricing_v0.batch_users_env, pricing_v0.users_env),
@@ -49,6 +51,77 @@ def test_slots_replay_single_envs_across_episodes(batched, single, autoreset):
             np.testing.assert_array_equal([info["terminal_observation"] for info in infos], rows(seen))
             seen = [each.reset()[0] for each in singles]
         np.testing.assert_array_equal(observations, rows(seen))
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
+@pytest.mark.parametrize("name", IDS)
+def test_a_vector_env_plays_as_sb3s_own_row_of_single_envs(name, mode):
+    options = {"scenario": "tiny", "max_rounds": 3, "end": "termination" if mode == "SameStep" else "truncation"}
+    options["action_mask"] = isinstance(gymnasium.make(name, **options).action_space, gymnasium.spaces.Discrete)
+    ours = SB3VecEnv(gymnasium.make_vec(name, 2, autoreset_mode=mode, **options))
+    theirs = DummyVecEnv([lambda: gymnasium.make(name, **options)] * 2)
+    assert ours.seed(5) == theirs.seed(5)
+    np.testing.assert_array_equal(ours.reset(), theirs.reset())
+    ours.action_space.seed(0)
+    for _ in range(7):
+        actions = np.array([ours.action_space.sample() for _ in range(2)])
+        got, expected = ours.step(actions), theirs.step(actions)
+        if options["action_mask"]:  # ours goes with the observation that is returned
+            np.testing.assert_array_equal(ours.env_method("action_masks"), theirs.env_method("action_masks"))
+            for info, mask in zip(expected[3], theirs.env_method("action_masks"), strict=True):
+                info["action_mask"] = mask
+        np.testing.assert_equal(got, expected)
+
+
+@pytest.mark.parametrize("infos", [True, False])
+@pytest.mark.parametrize("end", ["truncation", "termination"])
+def test_sb3_bootstraps_past_a_truncation_only(end, infos):
+    env = SB3VecEnv(association_v0.batch_env("tiny", 1, max_rounds=2, end=end), infos=infos)
+    model = PPO("MlpPolicy", env, n_steps=2, batch_size=12, n_epochs=1, seed=0)
+    model.policy.value_net.bias.data.fill_(1000.0)
+    model.learn(1)
+    assert (model.rollout_buffer.rewards.reshape(-1, 6)[-1] > 900).all() == (end == "truncation")
+    assert ("station" in env.step(np.zeros(6))[3][0]) == infos
+
+
+def test_each_slot_gets_its_own_mask():
+    games = pricing_v0.batch_users_env("tiny", 2, action_mask=True, max_rounds=2)
+    env = SB3VecEnv(games)
+    env.seed(0)
+    env.reset()
+    for _ in range(3):
+        observations, _, _, infos = env.step(np.ones(12))
+        masks = games.game.action_mask("user", observations)
+        assert len(np.unique(masks, axis=0)) > 1
+        np.testing.assert_array_equal(env.env_method("action_masks"), masks)
+        np.testing.assert_array_equal([info["action_mask"] for info in infos], masks)
+    np.testing.assert_array_equal(env.env_method("action_masks", indices=7), masks[7:8])
+    assert not SB3VecEnv(bidding_v0.batch_users_env("tiny", 2)).has_attr("action_masks")
+
+
+@pytest.mark.parametrize("vector", [False, True])
+def test_the_video_recorder_films_the_first_game(vector, tmp_path):
+    pytest.importorskip("moviepy")
+    options = {"scenario": "tiny", "num_envs": 2, "render_mode": "rgb_array"}
+    games = (
+        gymnasium.make_vec("ua_env/AssociationUser-v0", **options) if vector else association_v0.batch_env(**options)
+    )
+    env = VecVideoRecorder(SB3VecEnv(games), tmp_path, lambda step: step == 0, video_length=1)
+    env.reset()
+    np.testing.assert_array_equal(env.recorded_frames, games.render() if vector else [games.render()])
+    env.step(np.ones(env.num_envs))
+    (video,) = tmp_path.glob("*.mp4")
+    assert video.stat().st_size > 1000
+
+
+def test_runs_with_their_own_offsets_share_no_network():
+    def networks(run):
+        env = SB3VecEnv(association_v0.batch_env("tiny", 4), seed_offset=training_seed(run))
+        assert env.seed(run)[-1] == training_seed(run) + run + 3
+        env.reset()
+        return {rates.tobytes() for rates in env.env.networks.rates}
+
+    assert len(networks(0) | networks(1)) == 8
 
 
 def test_a_seed_serves_one_reset():
@@ -93,7 +166,7 @@ def test_refusals():
         env.env_method("state", indices=[0])
 
 
-@pytest.mark.parametrize("name", [name for name in gymnasium.registry if name.startswith("ua_env/")])
+@pytest.mark.parametrize("name", IDS)
 def test_gymnasium_ids_pass_sb3s_checker_and_train(name):
     check_env(gymnasium.make(name, scenario="tiny"))
     env = make_vec_env(name, n_envs=2, env_kwargs={"scenario": "tiny", "max_rounds": 3})
