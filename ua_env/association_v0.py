@@ -8,6 +8,7 @@ from ua_env.envs.aec import AECGameEnv
 from ua_env.envs.factory import register_game
 from ua_env.games.association import AssociationGame, AssociationOptions
 from ua_env.games.spec import GameSpec
+from ua_env.games.views.candidates import AssociationCandidates, CandidatesOption
 from ua_env.radio import ScenarioLike
 
 __all__ = ["batch_env", "env", "parallel_env"]
@@ -24,20 +25,23 @@ _factory = register_game(
         },
         seats=("user", "controller"),
         measures=("nash_conv", "strongest_signal"),
+        views={"candidates": AssociationCandidates},
     ),
 )
 
 
+class _Options(AssociationOptions, CandidatesOption):
+    pass
+
+
 def parallel_env(
-    scenario: ScenarioLike = "paper", *, render_mode: str | None = None, **options: Unpack[AssociationOptions]
+    scenario: ScenarioLike = "paper", *, render_mode: str | None = None, **options: Unpack[_Options]
 ) -> GameEnv:
     """The game as a PettingZoo parallel env."""
     return _factory.parallel_env(scenario, render_mode=render_mode, **options)
 
 
-def env(
-    scenario: ScenarioLike = "paper", *, render_mode: str | None = None, **options: Unpack[AssociationOptions]
-) -> AECGameEnv:
+def env(scenario: ScenarioLike = "paper", *, render_mode: str | None = None, **options: Unpack[_Options]) -> AECGameEnv:
     """The game as a PettingZoo AEC env."""
     return _factory.env(scenario, render_mode=render_mode, **options)
 
@@ -48,7 +52,7 @@ def batch_env(
     *,
     autoreset: bool = True,
     render_mode: str | None = None,
-    **options: Unpack[AssociationOptions],
+    **options: Unpack[_Options],
 ) -> BatchEnv:
     """Many games at once, keyed by role."""
     return _factory.batch_env(scenario, num_envs, autoreset=autoreset, render_mode=render_mode, **options)

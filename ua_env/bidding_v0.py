@@ -8,6 +8,7 @@ from ua_env.envs.aec import AECGameEnv
 from ua_env.envs.factory import register_game
 from ua_env.games.bidding import BiddingGame, BiddingOptions
 from ua_env.games.spec import GameSpec
+from ua_env.games.views.candidates import BiddingCandidates, CandidatesOption
 from ua_env.radio import ScenarioLike
 
 __all__ = ["batch_env", "batch_users_env", "env", "parallel_env", "users_env"]
@@ -21,20 +22,23 @@ _factory = register_game(
         },
         seats=("provider", "user"),
         measures=("nash_conv", "blocking_pairs"),
+        views={"candidates": BiddingCandidates},
     ),
 )
 
 
+class _Options(BiddingOptions, CandidatesOption):
+    pass
+
+
 def parallel_env(
-    scenario: ScenarioLike = "paper", *, render_mode: str | None = None, **options: Unpack[BiddingOptions]
+    scenario: ScenarioLike = "paper", *, render_mode: str | None = None, **options: Unpack[_Options]
 ) -> GameEnv:
     """The game as a PettingZoo parallel env."""
     return _factory.parallel_env(scenario, render_mode=render_mode, **options)
 
 
-def env(
-    scenario: ScenarioLike = "paper", *, render_mode: str | None = None, **options: Unpack[BiddingOptions]
-) -> AECGameEnv:
+def env(scenario: ScenarioLike = "paper", *, render_mode: str | None = None, **options: Unpack[_Options]) -> AECGameEnv:
     """The game as a PettingZoo AEC env."""
     return _factory.env(scenario, render_mode=render_mode, **options)
 
@@ -46,7 +50,7 @@ def batch_env(
     autoreset: bool = True,
     off_turn_observations: bool = True,
     render_mode: str | None = None,
-    **options: Unpack[BiddingOptions],
+    **options: Unpack[_Options],
 ) -> BatchEnv:
     """Many games at once, keyed by role."""
     return _factory.batch_env(
@@ -64,7 +68,7 @@ def users_env(
     *,
     provider: agents.Policy | None = None,
     render_mode: str | None = None,
-    **options: Unpack[BiddingOptions],
+    **options: Unpack[_Options],
 ) -> GameEnv:
     """A parallel env of the users alone, one step a round, against `provider` (scripted by default)."""
     return _factory.users_env(scenario, provider, render_mode=render_mode, **options)
@@ -77,7 +81,7 @@ def batch_users_env(
     provider: agents.Policy | None = None,
     autoreset: bool = True,
     render_mode: str | None = None,
-    **options: Unpack[BiddingOptions],
+    **options: Unpack[_Options],
 ) -> BatchEnv:
     """Many games of the users alone, one step a round, against `provider` (scripted by default)."""
     return _factory.batch_users_env(

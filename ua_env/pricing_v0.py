@@ -1,16 +1,23 @@
 """The provider prices every link, then each user picks one or stays out. See docs/pricing.md."""
 
-from typing import Unpack
+from dataclasses import replace
+from functools import partial
+from typing import Any, Unpack
 
 from ua_env import agents
+from ua_env.agents.views import MyopicAccount
 from ua_env.envs import BatchEnv, GameEnv
 from ua_env.envs.aec import AECGameEnv
 from ua_env.envs.factory import register_game
+from ua_env.envs.view import View
 from ua_env.games.pricing import PricingGame, PricingOptions
+from ua_env.games.roles import USER
 from ua_env.games.spec import GameSpec
+from ua_env.games.views.accounts import ACCOUNT, Accounts, AccountsOptions
+from ua_env.games.views.candidates import CandidatesOption, PricingCandidates
 from ua_env.radio import ScenarioLike
 
-__all__ = ["batch_env", "batch_users_env", "env", "parallel_env", "users_env"]
+__all__ = ["accounts_env", "batch_accounts_env", "batch_env", "batch_users_env", "env", "parallel_env", "users_env"]
 
 _factory = register_game(
     PricingGame,
@@ -21,20 +28,26 @@ _factory = register_game(
         },
         seats=("provider", "user"),
         measures=("nash_conv",),
+        views={"accounts": Accounts, "candidates": PricingCandidates},
     ),
+)
+Accounts.spec = replace(
+    PricingGame.spec, strategies={ACCOUNT: {"myopic": MyopicAccount}, USER: PricingGame.spec.strategies[USER]}
 )
 
 
+class _Options(PricingOptions, CandidatesOption):
+    pass
+
+
 def parallel_env(
-    scenario: ScenarioLike = "paper", *, render_mode: str | None = None, **options: Unpack[PricingOptions]
+    scenario: ScenarioLike = "paper", *, render_mode: str | None = None, **options: Unpack[_Options]
 ) -> GameEnv:
     """The game as a PettingZoo parallel env."""
     return _factory.parallel_env(scenario, render_mode=render_mode, **options)
 
 
-def env(
-    scenario: ScenarioLike = "paper", *, render_mode: str | None = None, **options: Unpack[PricingOptions]
-) -> AECGameEnv:
+def env(scenario: ScenarioLike = "paper", *, render_mode: str | None = None, **options: Unpack[_Options]) -> AECGameEnv:
     """The game as a PettingZoo AEC env."""
     return _factory.env(scenario, render_mode=render_mode, **options)
 
@@ -46,7 +59,7 @@ def batch_env(
     autoreset: bool = True,
     off_turn_observations: bool = True,
     render_mode: str | None = None,
-    **options: Unpack[PricingOptions],
+    **options: Unpack[_Options],
 ) -> BatchEnv:
     """Many games at once, keyed by role."""
     return _factory.batch_env(
@@ -64,7 +77,7 @@ def users_env(
     *,
     provider: agents.Policy | None = None,
     render_mode: str | None = None,
-    **options: Unpack[PricingOptions],
+    **options: Unpack[_Options],
 ) -> GameEnv:
     """A parallel env of the users alone, one step a round, against `provider` (scripted by default)."""
     return _factory.users_env(scenario, provider, render_mode=render_mode, **options)
@@ -77,9 +90,38 @@ def batch_users_env(
     provider: agents.Policy | None = None,
     autoreset: bool = True,
     render_mode: str | None = None,
-    **options: Unpack[PricingOptions],
+    **options: Unpack[_Options],
 ) -> BatchEnv:
     """Many games of the users alone, one step a round, against `provider` (scripted by default)."""
     return _factory.batch_users_env(
         scenario, num_envs, provider, autoreset=autoreset, render_mode=render_mode, **options
     )
+
+
+def accounts_env(
+    scenario: ScenarioLike = "paper",
+    *,
+    user: agents.Policy | None = None,
+    render_mode: str | None = None,
+    **options: Unpack[AccountsOptions],
+) -> GameEnv:
+    """The provider as one account for each user, one step a round, against `user` (scripted by default)."""
+    return GameEnv(_accounts(scenario, 1, user, render_mode=render_mode, **options))
+
+
+def batch_accounts_env(
+    scenario: ScenarioLike = "paper",
+    num_envs: int = 256,
+    *,
+    user: agents.Policy | None = None,
+    autoreset: bool = True,
+    render_mode: str | None = None,
+    **options: Unpack[AccountsOptions],
+) -> BatchEnv:
+    """Many games of the accounts alone, one step a round, against `user` (scripted by default)."""
+    return BatchEnv(_accounts(scenario, num_envs, user, render_mode=render_mode, **options), autoreset)
+
+
+def _accounts(scenario: ScenarioLike, num_envs: int, user: agents.Policy | None, **options: Any) -> View:
+    own = {name: options.pop(name) for name in Accounts.option_names() if name in options}
+    return View(PricingGame.name, scenario, num_envs, {USER: user}, options, partial(Accounts, **own))

@@ -1,0 +1,125 @@
+"""Ordinary policies made of policies that play a view."""
+
+from typing import Any
+
+import numpy as np
+
+from ua_env._support import Array
+from ua_env.agents.policy import Policy, act, copy_of, game_of, game_of_kind
+from ua_env.games import ActionError
+from ua_env.games.actions import ActionKind, Choice, Vector, agent_action
+from ua_env.games.views.accounts import ACCOUNT, Accounts
+from ua_env.games.views.lens import Lens, fitting_view, ordinary
+
+
+def from_accounts(
+    env: Any, policy: Policy, *, candidates: int | None = None, price_levels: int | None = None
+) -> Policy:
+    """A provider's policy for the env's pricing game, of a policy that plays each account.
+
+    An option left out is the env's, if that is an accounts env, and otherwise the default of `accounts_env`.
+    """
+    return through(_view_of(env, "accounts", candidates=candidates, price_levels=price_levels), policy)
+
+
+def from_candidates(env: Any, policy: Policy, candidates: int | None = None) -> Policy:
+    """An ordinary user's policy for the env's game, of one that sees its best `candidates` links.
+
+    That number may be left out if the env was made with it.
+    """
+    return through(_view_of(env, "candidates", candidates=candidates), policy)
+
+
+def through(view: Lens, policy: Policy) -> Policy:
+    """The policy of the role that a view replaces, of a policy that plays the view."""
+    if not callable(policy):
+        raise ValueError(f"the {view.role} policy must be callable, got {policy!r:.80}")
+    if hasattr(policy, "observation_space") and hasattr(policy, "action_space"):
+        space = policy.action_space
+        action = Choice(int(space.n)) if hasattr(space, "n") else Vector(int(np.prod(space.shape)))
+        _check_spaces(view, int(np.prod(policy.observation_space.shape)), action)
+    return (_ThroughWithMemory if hasattr(policy, "start_episode") else _Through)(view, policy)
+
+
+def _view_of(env: Any, name: str, **given: int | None) -> Lens:
+    game = game_of(env)
+    if name not in game.spec.views:
+        raise ValueError(f"the {game.name} game has no {name} view")
+    kind = game.spec.views[name]
+    options = game.view_options if isinstance(game, kind) else {}
+    options |= {key: value for key, value in given.items() if value is not None}
+    if name in given and name not in options:
+        raise ValueError(f"say how many links the policy sees, as in {name}=4")
+    view: Lens = kind(ordinary(game), **options)
+    return view
+
+
+def _settings(view: Lens) -> str:
+    return ", ".join(f"{key}={value}" for key, value in view.view_options.items())
+
+
+def _spaces(observation_size: int, action: ActionKind) -> str:
+    chosen = f"one of {action.count} choices" if isinstance(action, Choice) else f"a vector of {action.size}"
+    return f"observations of length {observation_size} to {chosen}"
+
+
+def _needs(view: Lens) -> str:
+    spaces = _spaces(view.layouts[view.role].size, view.actions[view.role])
+    return f"with {_settings(view)}, a policy for one {view.role} of the {view.name} game maps {spaces}"
+
+
+def _check_spaces(view: Lens, observation_size: int, action: ActionKind) -> None:
+    if observation_size % view.layouts[view.role].size or action != view.actions[view.role]:  # it may stack frames
+        other = fitting_view(view, view.replaces, observation_size, action)
+        advice = "" if other is None else f"; it fits {_settings(other)}"
+        raise ValueError(f"{_needs(view)}, but this one maps {_spaces(observation_size, action)}{advice}")
+
+
+class _Through:
+    def __init__(self, view: Lens, policy: Policy) -> None:
+        self._view, self._policy = view, policy
+        self.batched = bool(getattr(policy, "batched", False))
+        self.__name__ = str(getattr(policy, "__name__", type(policy).__name__))
+
+    def __call__(self, observation: Array) -> Any:
+        view, kind = self._view, self._view.actions[self._view.role]
+        narrowed, links = view.narrow(observation)
+        try:
+            given = act(self._policy, narrowed)
+            actions = agent_action(given, kind, view.role, links.shape[:-1])
+        except ActionError as error:
+            raise ActionError(f"{error}: {_needs(view)}", error.agent) from error
+        except (ValueError, IndexError, RuntimeError) as error:  # how NumPy and PyTorch refuse a shape
+            error.add_note(f"If a shape is at fault: {_needs(view)}.")
+            raise
+        if isinstance(kind, Choice) and (np.rint(given) > actions).any():
+            raise ActionError(f"the policy chose {np.max(given)}, but {_needs(view)}", view.role)
+        return view.widen(actions, observation, links)[()]
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "_Through":
+        stateful = hasattr(self._policy, "start_episode")
+        return type(self)(self._view, copy_of(self._policy, memo) if stateful else self._policy)
+
+
+class _ThroughWithMemory(_Through):
+    def start_episode(self, seed: int) -> None:
+        self._policy.start_episode(seed)  # type: ignore[attr-defined]
+
+
+class MyopicAccount:
+    """Offer the best link on which the user ranks within capacity, or else its best one.
+
+    The price earns the most in this round from a weight that is uniform between the bounds.
+    """
+
+    batched = True
+
+    def __init__(self, env: Any) -> None:
+        self._view = game_of_kind(env, Accounts, self)
+
+    def __call__(self, observation: Array) -> Any:
+        seen, levels = self._view.layouts[ACCOUNT].decode(observation), self._view.price_levels
+        shares = np.arange(levels) / levels
+        prices = seen["weight_low"][..., None] * (1 - shares) + seen["weight_high"][..., None] * shares
+        slot = ((seen["rank"] < 1) & (seen["log_rates"] > 0)).argmax(axis=-1)
+        return (1 + slot * levels + (prices * (1 - shares)).argmax(axis=-1))[()]

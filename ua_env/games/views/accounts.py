@@ -1,0 +1,150 @@
+"""The accounts view: the pricing provider as one agent for each user, which makes that user one offer a round."""
+
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+
+from ua_env._compiled import kernel
+from ua_env._support import Array, Bools, Floats, Ints, check_choice, check_count
+from ua_env.games.actions import ActionKind, Choice
+from ua_env.games.base import Game
+from ua_env.games.layout import Field
+from ua_env.games.pricing import SHADE, PricingGame, PricingOptions
+from ua_env.games.roles import PROVIDER, USER
+from ua_env.games.state import Outcome
+from ua_env.games.views.lens import Lens, Unbounded, ViewLayout, as_rows, best_links
+
+ACCOUNT = "account"
+_NUMBERS = 4  # the turn, the round and the two bounds, which come before the links' fields
+_MOST_TO_COUNT = 1500  # with more users, sorting them is quicker than comparing each pair
+
+
+class AccountsOptions(PricingOptions, total=False):
+    candidates: int
+    price_levels: int
+    reward: Literal["own", "team"]
+
+
+class Accounts(Lens, PricingGame):
+    """Action 0 offers nothing, and 1 + n · price_levels + i offers candidate n at the i-th price between the bounds.
+
+    A link's `rank` is the number of users who promise more there, at the middle of their bounds, over the capacity.
+    """
+
+    replaces, role = PROVIDER, ACCOUNT
+    turns = (ACCOUNT, USER)
+
+    def __init__(self, rules: Game[Any], candidates: int = 3, price_levels: int = 8, reward: str = "own") -> None:
+        super().__init__(rules, candidates)
+        check_choice("reward", reward, ("own", "team"))
+        self.price_levels, self.reward = check_count("price_levels", price_levels), reward
+        full = self.layouts.pop(PROVIDER)
+        del self.actions[PROVIDER]
+        self.actions[ACCOUNT] = Choice(1 + self.candidates * self.price_levels)
+        self.layouts[ACCOUNT] = ViewLayout(
+            turn=full.fields["turn"],
+            round=full.fields["round"],
+            weight_low=Field(scale=self.max_weight),
+            weight_high=Field(scale=self.max_weight),
+            log_rates=Field((self.candidates,), self._log_rate_scale),
+            rank=Unbounded((self.candidates,)),
+        )
+        self._starts = tuple(full.slices[name].start for name in ("weight_low", "weight_high", "log_rates"))
+
+    @classmethod
+    def options_for(cls, rules: Game[Any], observation_size: int, action: ActionKind) -> dict[str, int]:
+        candidates, offers = (observation_size - _NUMBERS) // 2, action.count - 1 if isinstance(action, Choice) else 0
+        return {"candidates": candidates, "price_levels": offers // max(candidates, 1)}
+
+    @property
+    def view_options(self) -> dict[str, Any]:
+        return super().view_options | {"price_levels": self.price_levels}
+
+    def narrow(self, observation: Array) -> tuple[Array, Ints]:
+        full, leading = self.rules.layouts[PROVIDER], (*np.shape(observation)[:-1], self.num_users)
+        rows = as_rows(observation, full)
+        links = best_links(rows, full.slices["log_rates"].start, self.num_users, self.num_stations, self.candidates)
+        narrowed = np.empty((*links.shape[:2], self.layouts[ACCOUNT].size), np.float32)
+        rivals = np.empty((len(rows), self.num_stations, self.num_users), np.float32)
+        _promise(rows, self._starts, rivals)
+        if self.num_users > _MOST_TO_COUNT:
+            rivals.sort()
+        factor = full.fields["log_rates"].scale / self._log_rate_scale
+        _describe(rows, self._starts, factor, full.read(rows, "capacity"), links, rivals, narrowed)
+        return narrowed.reshape(*leading, narrowed.shape[2]), links.reshape(*leading, self.candidates)
+
+    def widen(self, actions: Array, observation: Array, links: Ints) -> Array:
+        low, high = (self.rules.layouts[PROVIDER].read(observation, name) for name in ("weight_low", "weight_high"))
+        slot, level = np.divmod(np.maximum(actions - 1, 0), self.price_levels)
+        share = (low + (high - low) * level / self.price_levels) / self.max_unit_price - SHADE
+        prices = np.ones((*links.shape[:-2], self.num_users * self.num_stations), np.float32)
+        offers = (actions.ravel(), slot.ravel(), share.ravel(), links.reshape(-1, self.candidates))
+        _offer(*offers, prices.reshape(-1, self.num_stations))
+        return prices
+
+    def play(self, state: Any, actions: Array) -> Outcome | None:
+        outcome = super().play(state, actions)
+        if outcome is None:
+            return None
+        earned = outcome.payment if self.reward == "own" else np.repeat(outcome.revenue[:, None], self.num_users, 1)
+        return replace(outcome, rewards=outcome.rewards | {ACCOUNT: earned})
+
+    def _open_choices(self, role: str, observation: Array) -> Bools:
+        if role != ACCOUNT:
+            return PricingGame._open_choices(self, role, observation)
+        return np.repeat(self.layouts[ACCOUNT].read(observation, "log_rates") > 0, self.price_levels, axis=-1)
+
+
+@kernel
+def _promise(rows: Array, starts: tuple[int, ...], promise: Array) -> None:
+    """(B, J, K): what each user would pay at the middle of its bounds, up to a common factor."""
+    num_envs, stations, users = promise.shape
+    lows, highs, table = starts
+    for env in range(num_envs):
+        for user in range(users):
+            weight, first = rows[env, lows + user] + rows[env, highs + user], np.uint64(table + user * stations)
+            for station in range(stations):
+                promise[env, station, user] = rows[env, first + np.uint64(station)] * weight
+
+
+@kernel
+def _describe(
+    rows: Array,
+    starts: tuple[int, ...],
+    factor: float,
+    capacity: Floats,
+    links: Ints,
+    rivals: Array,
+    narrowed: Array,
+) -> None:
+    """Write each account's observation. Padding has no rate, and the last rank."""
+    num_envs, users, count = links.shape
+    stations, (lows, highs, table) = capacity.shape[1], starts
+    for env in range(num_envs):
+        for user in range(users):
+            low, high = rows[env, lows + user], rows[env, highs + user]
+            narrowed[env, user, 0], narrowed[env, user, 1] = rows[env, 0], rows[env, 1]
+            narrowed[env, user, 2], narrowed[env, user, 3] = low, high
+            for slot in range(count):
+                link, log_rate, rank = links[env, user, slot], np.float32(0), 1.0
+                if link >= 0:
+                    log_rate = rows[env, table + user * stations + link]
+                    own, ahead = log_rate * (low + high), np.int32(0)
+                    if users > _MOST_TO_COUNT:
+                        ahead = np.int32(users - np.searchsorted(rivals[env, link], own, side="right"))
+                    else:
+                        for other in range(users):
+                            ahead = np.int32(ahead + (rivals[env, np.uint64(link), other] > own))
+                    rank = ahead / (ahead + capacity[env, link]) if capacity[env, link] else 1.0
+                narrowed[env, user, _NUMBERS + slot] = log_rate * factor
+                narrowed[env, user, _NUMBERS + count + slot] = rank
+
+
+@kernel
+def _offer(actions: Ints, slot: Ints, share: Floats, links: Ints, prices: Array) -> None:
+    """Every other link keeps the top price, which nobody pays."""
+    for user in range(len(actions)):
+        link = links[user, slot[user]]
+        if actions[user] > 0 and link >= 0:
+            prices[user, link] = max(2 * share[user] - 1, -1.0)
