@@ -34,10 +34,10 @@ def through(view: Lens, policy: Policy) -> Policy:
     """The policy of the role that a view replaces, of a policy that plays the view."""
     if not callable(policy):
         raise ValueError(f"the {view.role} policy must be callable, got {policy!r:.80}")
-    if hasattr(policy, "observation_space") and hasattr(policy, "action_space"):
-        space = policy.action_space
-        action = Choice(int(space.n)) if hasattr(space, "n") else Vector(int(np.prod(space.shape)))
-        _check_spaces(view, int(np.prod(policy.observation_space.shape)), action)
+    if (space := getattr(policy, "action_space", None)) is not None:
+        seen = getattr(policy, "observation_space", None)
+        size = view.layouts[view.role].size if seen is None else int(np.prod(seen.shape))
+        _check_spaces(view, size, Choice(int(space.n)) if hasattr(space, "n") else Vector(int(np.prod(space.shape))))
     return (_ThroughWithMemory if hasattr(policy, "start_episode") else _Through)(view, policy)
 
 
@@ -83,7 +83,8 @@ class _Through:
 
     def __call__(self, observation: Array) -> Any:
         view, kind = self._view, self._view.actions[self._view.role]
-        narrowed, links = view.narrow(observation)
+        links = view.links(observation)
+        narrowed = view.narrow(observation, links)
         try:
             given = act(self._policy, narrowed)
             actions = agent_action(given, kind, view.role, links.shape[:-1])

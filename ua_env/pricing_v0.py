@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, Unpack
 
 from ua_env import agents
+from ua_env.agents.learning import LearningPricer
 from ua_env.agents.views import MyopicAccount
 from ua_env.envs import BatchEnv, GameEnv
 from ua_env.envs.aec import AECGameEnv
@@ -23,7 +24,7 @@ _factory = register_game(
     PricingGame,
     GameSpec(
         strategies={
-            "provider": {"binary-search": agents.BinarySearchPricer},
+            "provider": {"binary-search": agents.BinarySearchPricer, "learning": LearningPricer},
             "user": {"best-response": agents.BestResponseUser},
         },
         seats=("provider", "user"),

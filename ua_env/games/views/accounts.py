@@ -61,10 +61,14 @@ class Accounts(Lens, PricingGame):
     def view_options(self) -> dict[str, Any]:
         return super().view_options | {"price_levels": self.price_levels}
 
-    def narrow(self, observation: Array) -> tuple[Array, Ints]:
-        full, leading = self.rules.layouts[PROVIDER], (*np.shape(observation)[:-1], self.num_users)
-        rows = as_rows(observation, full)
-        links = best_links(rows, full.slices["log_rates"].start, self.num_users, self.num_stations, self.candidates)
+    def links(self, observation: Array) -> Ints:
+        rows = as_rows(observation, self.rules.layouts[PROVIDER])
+        links = best_links(rows, self._starts[-1], self.num_users, self.num_stations, self.candidates)
+        return links.reshape(np.shape(observation)[:-1] + links.shape[1:])
+
+    def narrow(self, observation: Array, links: Ints) -> Array:
+        full, leading = self.rules.layouts[PROVIDER], links.shape[:-1]
+        rows, links = as_rows(observation, full), links.reshape(-1, self.num_users, self.candidates)
         narrowed = np.empty((*links.shape[:2], self.layouts[ACCOUNT].size), np.float32)
         rivals = np.empty((len(rows), self.num_stations, self.num_users), np.float32)
         _promise(rows, self._starts, rivals)
@@ -72,15 +76,14 @@ class Accounts(Lens, PricingGame):
             rivals.sort()
         factor = full.fields["log_rates"].scale / self._log_rate_scale
         _describe(rows, self._starts, factor, full.read(rows, "capacity"), links, rivals, narrowed)
-        return narrowed.reshape(*leading, narrowed.shape[2]), links.reshape(*leading, self.candidates)
+        return narrowed.reshape(*leading, narrowed.shape[2])
 
     def widen(self, actions: Array, observation: Array, links: Ints) -> Array:
         low, high = (self.rules.layouts[PROVIDER].read(observation, name) for name in ("weight_low", "weight_high"))
-        slot, level = np.divmod(np.maximum(actions - 1, 0), self.price_levels)
-        share = (low + (high - low) * level / self.price_levels) / self.max_unit_price - SHADE
         prices = np.ones((*links.shape[:-2], self.num_users * self.num_stations), np.float32)
-        offers = (actions.ravel(), slot.ravel(), share.ravel(), links.reshape(-1, self.candidates))
-        _offer(*offers, prices.reshape(-1, self.num_stations))
+        bounds = (low.ravel() / self.max_unit_price, high.ravel() / self.max_unit_price)
+        offers = (actions.ravel(), self.price_levels, links.reshape(-1, self.candidates))
+        _offer(*offers, *bounds, SHADE, prices.reshape(-1, self.num_stations))
         return prices
 
     def play(self, state: Any, actions: Array) -> Outcome | None:
@@ -142,9 +145,10 @@ def _describe(
 
 
 @kernel
-def _offer(actions: Ints, slot: Ints, share: Floats, links: Ints, prices: Array) -> None:
-    """Every other link keeps the top price, which nobody pays."""
+def _offer(actions: Ints, levels: int, links: Ints, low: Floats, high: Floats, shade: float, prices: Array) -> None:
+    """The bounds are shares of the price range. Every other link keeps the top price, which nobody pays."""
     for user in range(len(actions)):
-        link = links[user, slot[user]]
-        if actions[user] > 0 and link >= 0:
-            prices[user, link] = max(2 * share[user] - 1, -1.0)
+        slot, level = divmod(max(actions[user] - 1, 0), levels)
+        if actions[user] > 0 and links[user, slot] >= 0:
+            share = low[user] + (high[user] - low[user]) * level / levels - shade
+            prices[user, links[user, slot]] = max(2 * share - 1, -1.0)

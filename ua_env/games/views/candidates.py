@@ -35,27 +35,35 @@ class Candidates(Lens):
         super().__init__(rules, candidates)
         full, action = rules.layouts[USER], rules.actions[USER]
         fields = {name: self._narrowed(name, field) for name, field in full.fields.items()}
-        self.layouts[USER] = ViewLayout(**fields, present=Field((self.candidates,)))
+        layout = self.layouts[USER] = ViewLayout(**fields, present=Field((self.candidates,)))
         self._levels = _levels(rules)
         count = self.candidates
         self.actions[USER] = Choice(1 + count * self._levels) if isinstance(action, Choice) else Vector(count + 1)
-        starts = [(full.slices[name].start, self.layouts[USER].slices[name].start) for name in fields]
-        kinds = [(bool(field.shape), isinstance(field, Unbounded)) for field in fields.values()]
-        self._places = np.hstack([starts, kinds]).astype(np.uint64)
-        factors = [1 if name == "index" else full.fields[name].scale / fields[name].scale for name in fields]
-        self._factors = np.array(factors, np.float32)
+        # Where each field starts in the ordinary observation and in this one: those of the links, and the others.
+        places = np.array([(full.slices[name].start, layout.slices[name].start) for name in fields], np.uint64)
+        of_links = np.array([bool(field.shape) for field in fields.values()])
+        self._starts = (places[of_links], places[~of_links])
+        self._factors, self._unbounded = np.ones(layout.size, np.float32), np.zeros(layout.size, np.float32)
+        for name, field in fields.items():
+            entries = layout.slices[name]
+            self._factors[entries] = 1 if name == "index" else full.fields[name].scale / field.scale
+            self._unbounded[entries] = isinstance(field, Unbounded)
 
     @classmethod
     def options_for(cls, rules: Game[Any], observation_size: int, action: ActionKind) -> dict[str, int]:
         return {"candidates": (action.count - 1) // _levels(rules) if isinstance(action, Choice) else action.size - 1}
 
-    def narrow(self, observation: Array) -> tuple[Array, Ints]:
-        full, leading = self.rules.layouts[USER], np.shape(observation)[:-1]
-        rows = as_rows(observation, full)
-        links = best_links(rows, full.slices[self.ranked_by].start, 1, self.num_stations, self.candidates)[:, 0]
+    def links(self, observation: Array) -> Ints:
+        full = self.rules.layouts[USER]
+        start = full.slices[self.ranked_by].start
+        links = best_links(as_rows(observation, full), start, 1, self.num_stations, self.candidates)
+        return links.reshape(*np.shape(observation)[:-1], self.candidates)
+
+    def narrow(self, observation: Array, links: Ints) -> Array:
+        rows = as_rows(observation, self.rules.layouts[USER])
         narrowed = np.empty((len(rows), self.layouts[USER].size), np.float32)
-        _gather(rows, links, self._places, self._factors, narrowed)
-        return narrowed.reshape(*leading, narrowed.shape[1]), links.reshape(*leading, self.candidates)
+        _gather(rows, links.reshape(-1, self.candidates), *self._starts, self._factors, self._unbounded, narrowed)
+        return narrowed.reshape(*links.shape[:-1], narrowed.shape[1])
 
     def widen(self, actions: Array, observation: Array, links: Ints) -> Array:
         leading, links = links.shape[:-1], links.reshape(-1, self.candidates)
@@ -95,23 +103,23 @@ def _levels(rules: Game[Any]) -> int:
 
 
 @kernel
-def _gather(rows: Array, links: Ints, places: Array, factors: Array, narrowed: Array) -> None:
-    """A row of `places` holds a field's two starts, whether it has an entry for each link, and if it is unbounded."""
-    one, count = np.float32(1), np.uint64(links.shape[1])
-    present = np.uint64(narrowed.shape[1]) - count
+def _gather(
+    rows: Array, links: Ints, of_links: Array, others: Array, factors: Array, unbounded: Array, narrowed: Array
+) -> None:
+    """Copy every row, and then rescale it in a pass that vectorizes."""
+    one, count, size = np.float32(1), np.uint64(links.shape[1]), np.uint64(narrowed.shape[1])
     for row in range(len(rows)):
+        for field in range(len(others)):
+            narrowed[row, others[field, 1]] = rows[row, others[field, 0]]
         for slot in range(count):
-            narrowed[row, present + slot] = links[row, slot] >= 0
-        for field in range(len(places)):
-            source, target, factor = places[field, 0], places[field, 1], factors[field]
-            if not places[field, 2]:
-                narrowed[row, target] = min(rows[row, source] * factor, one)
-                continue
-            unbounded = places[field, 3]
-            for slot in range(count):
-                link = links[row, slot]
-                value = rows[row, source + np.uint64(link)] * factor if link >= 0 else np.float32(0)
-                narrowed[row, target + slot] = value / (value + one) if unbounded else min(value, one)
+            link, present = np.uint64(max(links[row, slot], 0)), np.float32(links[row, slot] >= 0)
+            for field in range(len(of_links)):
+                narrowed[row, of_links[field, 1] + slot] = rows[row, of_links[field, 0] + link] * present
+            narrowed[row, size - count + slot] = present
+    for row in range(len(rows)):
+        for entry in range(size):
+            value = narrowed[row, entry] * factors[entry]
+            narrowed[row, entry] = min(value / (one + value * unbounded[entry]), one)
 
 
 @kernel

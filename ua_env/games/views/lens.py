@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,8 @@ from ua_env._support import Array, Floats, Ints, check_count
 from ua_env.games.actions import ActionKind
 from ua_env.games.base import Game
 from ua_env.games.layout import Field, Layout
-from ua_env.games.state import Outcome
+from ua_env.games.state import Outcome, State
+from ua_env.radio import NetworkBatch
 
 LOG_RATE_SCALE = 5.0  # 32 bit/s/Hz. It grows only for networks with higher rates, so that nothing is clipped.
 MAX_CANDIDATES = 1024
@@ -39,10 +40,18 @@ class ViewLayout(Layout):
         return np.rint(value) if field.whole else value
 
 
+class _Seen(NamedTuple):
+    state: State
+    steps: int
+    networks: NetworkBatch
+    observation: Array
+    links: Ints
+
+
 class Lens(Game[Any]):
     """Agents of `role` stand in for the role that it `replaces`, and everything else is left to `rules`.
 
-    `narrow` and `widen` take only that role's ordinary observation, so a view can reveal nothing more.
+    `links`, `narrow` and `widen` start from only that role's ordinary observation, so a view can reveal nothing more.
     """
 
     replaces: ClassVar[str]
@@ -56,7 +65,7 @@ class Lens(Game[Any]):
             raise ValueError(f"candidates must be at most {MAX_CANDIDATES}, got {candidates}")
         self.layouts, self.actions = dict(rules.layouts), dict(rules.actions)
         self._log_rate_scale = max(LOG_RATE_SCALE, rules._fields.unit_value_scale())
-        self._seen: tuple[Any, int, Array, Ints] | None = None
+        self._seen: _Seen | None = None
 
     @classmethod
     @abstractmethod
@@ -64,8 +73,12 @@ class Lens(Game[Any]):
         """The only options with which this view could have these spaces."""
 
     @abstractmethod
-    def narrow(self, observation: Array) -> tuple[Array, Ints]:
-        """The view's observations, and each agent's candidate stations, best first and padded with -1."""
+    def links(self, observation: Array) -> Ints:
+        """Each agent's candidate stations, best first and padded with -1. They change only with the network."""
+
+    @abstractmethod
+    def narrow(self, observation: Array, links: Ints) -> Array:
+        """The view's observations."""
 
     @abstractmethod
     def widen(self, actions: Array, observation: Array, links: Ints) -> Array:
@@ -88,14 +101,12 @@ class Lens(Game[Any]):
     def set_max_rounds(self, max_rounds: int) -> None:
         self.rules.set_max_rounds(max_rounds)
         super().set_max_rounds(max_rounds)
+        self._seen = None
 
     def observe(self, state: Any, role: str) -> Array:
         if role != self.role:
             return self.rules.observe(state, role)
-        ordinary = self.rules.observe(state, self.replaces)
-        narrowed, links = self.narrow(ordinary)
-        self._seen = (state, state.steps, ordinary, links)  # so that `play` need not work them out again
-        return narrowed
+        return self.narrow(*self._look(state))
 
     def observe_all(self, state: Any) -> Array:
         return self.rules.observe_all(state)
@@ -103,15 +114,18 @@ class Lens(Game[Any]):
     def play(self, state: Any, actions: Array) -> Outcome | None:
         if self.turn(state) != self.role:
             return self.rules.play(state, actions)
-        seen = self._seen
-        if seen is not None and seen[0] is state and seen[1] == state.steps:
-            ordinary, links = seen[2:]
-        else:
-            ordinary = self.rules.observe(state, self.replaces)
-            links = self.narrow(ordinary)[1]
-        widened = self.rules.actions[self.replaces].clip(self.widen(actions, ordinary, links))
+        widened = self.rules.actions[self.replaces].clip(self.widen(actions, *self._look(state)))
         assert widened is not None
         return self.rules.play(state, widened)
+
+    def _look(self, state: State) -> tuple[Array, Ints]:
+        """The ordinary observation and its candidates, each worked out again only if it can have changed."""
+        seen = self._seen
+        if seen is None or seen.state is not state or seen.steps != state.steps:
+            observation = self.rules.observe(state, self.replaces)
+            links = seen.links if seen is not None and seen.networks is state.valued else self.links(observation)
+            seen = self._seen = _Seen(state, state.steps, state.valued, observation, links)
+        return seen.observation, seen.links
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_seen": None}
