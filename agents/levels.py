@@ -15,9 +15,9 @@ class Levels:
         levels = game.weight_levels
         apart = np.diff(levels) > 4 * SHADE * game.max_unit_price
         self.bottoms, self.tops = levels[np.append(True, apart)], levels[np.append(apart, True)]
-        self._slack = BOUND_ROUNDING * game.max_unit_price
+        self.slack = BOUND_ROUNDING * game.max_unit_price
 
     def between(self, low: Floats, high: Floats) -> tuple[Ints, Ints]:
         """The first and last levels that revealed bounds leave open."""
-        first = np.minimum(np.searchsorted(self.tops, low - self._slack), len(self.tops) - 1)
-        return first, np.maximum(np.searchsorted(self.bottoms, high + self._slack) - 1, first)
+        first = np.minimum(np.searchsorted(self.tops, low - self.slack), len(self.tops) - 1)
+        return first, np.maximum(np.searchsorted(self.bottoms, high + self.slack) - 1, first)

@@ -7,6 +7,7 @@ from ua_env.envs import BatchEnv, GameEnv
 from ua_env.envs.aec import AECGameEnv
 from ua_env.envs.factory import register_game
 from ua_env.games.association import AssociationGame, AssociationOptions
+from ua_env.games.gains import association_gains
 from ua_env.games.spec import GameSpec
 from ua_env.games.views.candidates import AssociationCandidates, CandidatesOption
 from ua_env.radio import ScenarioLike
@@ -24,7 +25,8 @@ _factory = register_game(
             },
         },
         seats=("user", "controller"),
-        measures=("nash_conv", "strongest_signal"),
+        measures=("strongest_signal",),
+        gains=association_gains,
         views={"candidates": AssociationCandidates},
     ),
 )

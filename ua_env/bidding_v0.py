@@ -7,6 +7,7 @@ from ua_env.envs import BatchEnv, GameEnv
 from ua_env.envs.aec import AECGameEnv
 from ua_env.envs.factory import register_game
 from ua_env.games.bidding import BiddingGame, BiddingOptions
+from ua_env.games.gains import bidding_gains
 from ua_env.games.spec import GameSpec
 from ua_env.games.views.candidates import BiddingCandidates, CandidatesOption
 from ua_env.radio import ScenarioLike
@@ -21,7 +22,8 @@ _factory = register_game(
             "user": {"deferred-acceptance": agents.DeferredAcceptanceBidder},
         },
         seats=("provider", "user"),
-        measures=("nash_conv", "blocking_pairs"),
+        measures=("blocking_pairs",),
+        gains=bidding_gains,
         views={"candidates": BiddingCandidates},
     ),
 )

@@ -11,6 +11,7 @@ from ua_env.envs import BatchEnv, GameEnv
 from ua_env.envs.aec import AECGameEnv
 from ua_env.envs.factory import register_game
 from ua_env.envs.view import View
+from ua_env.games.gains import pricing_gains
 from ua_env.games.pricing import PricingGame, PricingOptions
 from ua_env.games.roles import USER
 from ua_env.games.spec import GameSpec
@@ -28,7 +29,7 @@ _factory = register_game(
             "user": {"best-response": agents.BestResponseUser},
         },
         seats=("provider", "user"),
-        measures=("nash_conv",),
+        gains=pricing_gains,
         views={"accounts": Accounts, "candidates": PricingCandidates},
     ),
 )
