@@ -10,6 +10,8 @@ from ua_env.games.handover import MAX_MARGIN_DB, HandoverGame
 from ua_env.games.roles import USER
 from ua_env.games.rules.handover import harm_to_others
 
+_ROUNDING = 1e-4  # a gain this small may be float32's
+
 
 class A3Handover:
     """3GPP's event A3: move to the strongest neighbour once one beats the user's station by `hysteresis_db`.
@@ -75,16 +77,16 @@ class StrongestSignalHandover(A3Handover):
 class LoadAwareHandover:
     """Move where the user adds most to the total utility, if that repays a handover within `payback_rounds`.
 
-    If all did so at once they would chase the same free station back and forth. So a user may move only when its
-    lot falls below `chance`.
+    If all did so at once they would chase the same free station back and forth. So each user also asks for a further
+    gain in utility, of up to `reluctance` by its lot.
     """
 
     batched = True
 
-    def __init__(self, env: Any, *, payback_rounds: float = 4.0, chance: float = 0.5) -> None:
+    def __init__(self, env: Any, *, payback_rounds: float = 4.0, reluctance: float = 0.8) -> None:
         self._game = game_of_kind(env, HandoverGame, self)
-        self.payback_rounds = check_number("payback_rounds", payback_rounds, above=0)
-        self.chance = check_number("chance", chance, above=0)
+        self.payback_rounds = check_number("payback_rounds", payback_rounds, at_least=1)
+        self.reluctance = check_number("reluctance", reluctance, at_least=0)
 
     def __call__(self, observation: Array) -> Any:
         game, layout = self._game, self._game.layouts[USER]
@@ -93,6 +95,6 @@ class LoadAwareHandover:
         )
         load[..., 1:] += 1
         worth = np.log2(gain) - harm_to_others(load, streams)
-        rounds = np.clip(game.max_rounds - finished, min(1, self.payback_rounds), self.payback_rounds)
-        worth[..., 0] += attached * game.handover_cost / rounds + 1e-4  # rounding alone is no reason to move
-        return (np.where(linked > 0, worth, -np.inf).argmax(axis=-1) * (lot < self.chance))[()]
+        moving_cost = attached * game.handover_cost / np.clip(game.max_rounds - finished, 1, self.payback_rounds)
+        worth[..., 0] += moving_cost + self.reluctance * lot + _ROUNDING
+        return np.where(linked > 0, worth, -np.inf).argmax(axis=-1)[()]
