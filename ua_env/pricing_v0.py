@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, Unpack
+from typing import Literal, Unpack
 
 from ua_env import agents
 from ua_env.agents.learning import LearningPricer
@@ -15,7 +15,7 @@ from ua_env.games.gains import pricing_gains
 from ua_env.games.pricing import PricingGame, PricingOptions
 from ua_env.games.roles import USER
 from ua_env.games.spec import GameSpec
-from ua_env.games.views.accounts import ACCOUNT, Accounts, AccountsOptions
+from ua_env.games.views.accounts import ACCOUNT, Accounts
 from ua_env.games.views.candidates import CandidatesOption, PricingCandidates
 from ua_env.radio import ScenarioLike
 
@@ -104,11 +104,15 @@ def accounts_env(
     scenario: ScenarioLike = "paper",
     *,
     user: agents.Policy | None = None,
+    candidates: int = 3,
+    price_levels: int = 8,
+    reward: Literal["own", "team"] = "own",
     render_mode: str | None = None,
-    **options: Unpack[AccountsOptions],
+    **options: Unpack[PricingOptions],
 ) -> GameEnv:
     """The provider as one account for each user, one step a round, against `user` (scripted by default)."""
-    return GameEnv(_accounts(scenario, 1, user, render_mode=render_mode, **options))
+    lens = partial(Accounts, candidates=candidates, price_levels=price_levels, reward=reward)
+    return GameEnv(View(Accounts.name, scenario, 1, {USER: user}, {"render_mode": render_mode, **options}, lens))
 
 
 def batch_accounts_env(
@@ -116,14 +120,14 @@ def batch_accounts_env(
     num_envs: int = 256,
     *,
     user: agents.Policy | None = None,
+    candidates: int = 3,
+    price_levels: int = 8,
+    reward: Literal["own", "team"] = "own",
     autoreset: bool = True,
     render_mode: str | None = None,
-    **options: Unpack[AccountsOptions],
+    **options: Unpack[PricingOptions],
 ) -> BatchEnv:
     """Many games of the accounts alone, one step a round, against `user` (scripted by default)."""
-    return BatchEnv(_accounts(scenario, num_envs, user, render_mode=render_mode, **options), autoreset)
-
-
-def _accounts(scenario: ScenarioLike, num_envs: int, user: agents.Policy | None, **options: Any) -> View:
-    own = {name: options.pop(name) for name in Accounts.option_names() if name in options}
-    return View(PricingGame.name, scenario, num_envs, {USER: user}, options, partial(Accounts, **own))
+    lens = partial(Accounts, candidates=candidates, price_levels=price_levels, reward=reward)
+    view = View(Accounts.name, scenario, num_envs, {USER: user}, {"render_mode": render_mode, **options}, lens)
+    return BatchEnv(view, autoreset)

@@ -1,7 +1,7 @@
 """The accounts view: the pricing provider as one agent for each user, which makes that user one offer a round."""
 
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ua_env._support import Array, Bools, Floats, Ints, check_choice, check_coun
 from ua_env.games.actions import ActionKind, Choice
 from ua_env.games.base import Game
 from ua_env.games.layout import Field
-from ua_env.games.pricing import SHADE, PricingGame, PricingOptions
+from ua_env.games.pricing import SHADE, PricingGame
 from ua_env.games.roles import PROVIDER, USER
 from ua_env.games.state import Outcome
 from ua_env.games.views.lens import Lens, Unbounded, ViewLayout, as_rows, best_links
@@ -18,12 +18,6 @@ from ua_env.games.views.lens import Lens, Unbounded, ViewLayout, as_rows, best_l
 ACCOUNT = "account"
 _NUMBERS = 4  # the turn, the round and the two bounds, which come before the links' fields
 _MOST_TO_COUNT = 1500  # with more users, sorting them is quicker than comparing each pair
-
-
-class AccountsOptions(PricingOptions, total=False):
-    candidates: int
-    price_levels: int
-    reward: Literal["own", "team"]
 
 
 class Accounts(Lens, PricingGame):
