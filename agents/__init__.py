@@ -7,8 +7,10 @@ from ua_env.agents.defaults import scripted
 from ua_env.agents.episode import Episode, run_episode
 from ua_env.agents.feigning import FeigningUser
 from ua_env.agents.handover import A3Handover, LoadAwareHandover, StrongestSignalHandover
+from ua_env.agents.learning import LearningPricer
 from ua_env.agents.policy import Policy, RandomPolicy
 from ua_env.agents.pricing import BestResponseUser, BinarySearchPricer
+from ua_env.agents.views import from_accounts, from_candidates
 
 __all__ = [
     "A3Handover",
@@ -19,6 +21,7 @@ __all__ = [
     "Episode",
     "FeigningUser",
     "FixedBiasStation",
+    "LearningPricer",
     "LoadAwareHandover",
     "LoadAwareUser",
     "LoadPricer",
@@ -28,6 +31,8 @@ __all__ = [
     "StrongestSignalHandover",
     "StrongestSignalUser",
     "TopBidsProvider",
+    "from_accounts",
+    "from_candidates",
     "run_episode",
     "scripted",
 ]
