@@ -62,6 +62,10 @@ class Channel(ABC):
         """The height of all users, or (B, K, 1) of each."""
         return 1.5
 
+    def user_depths(self, links: Links) -> Floats | float:
+        """How far all users, or (B, K) each, are from their building's outer wall."""
+        return 0.0
+
     @abstractmethod
     def gains(self, squared_distance: Floats, is_macro: Bools, links: Links, heights: Floats | None = None) -> Floats:
         """(B, K, J) linear path gains, from squared ground distances, `draw_links` and any stated heights."""

@@ -37,7 +37,7 @@ class HexGrid:
         wrap_around: whether the grid repeats without end, so that each link takes the nearest copy of its station.
         picos: the number in each sector, at least `pico_clearance` from a site and `pico_spacing` from each other.
         cluster_share: each user's chance of keeping within `cluster_radius` of a pico of its sector.
-        user_clearance: the other users start at least this far from a site.
+        user_clearance: the other users start at least this far from a site; one indoors, its outer wall.
     """
 
     rings: int = 1
@@ -126,12 +126,13 @@ class HexGrid:
         picos = self.drop(rngs, sectors, self.pico_clearance, self.pico_spacing)
         return np.concatenate([macros, self.folded(picos)], axis=1)
 
-    def drop(self, rngs: Generators, sectors: Ints, clearance: float, spacing: float = 0.0) -> Floats:
+    def drop(self, rngs: Generators, sectors: Ints, clearance: Floats | float, spacing: float = 0.0) -> Floats:
         """(B, N, 2) points uniform over (B, N) sectors, `clearance` from every site and `spacing` from each other."""
         points = self._points_in(sectors, uniforms(rngs, sectors.shape[1], 3))
         settled = np.zeros(sectors.shape, dtype=np.bool_)
+        clearances = np.minimum(np.full(sectors.shape, clearance), self.spacing / 2)
         for _ in range(_MAX_DROPS):
-            link_kernels.settle(points, settled, self.site_positions, clearance, spacing, self.copies)
+            link_kernels.settle(points, settled, self.site_positions, clearances, spacing, self.copies)
             if settled.all():
                 return points
             counts = (~settled).sum(axis=1).tolist()

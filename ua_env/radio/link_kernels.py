@@ -96,8 +96,8 @@ def fold(points: Floats, sites: Lattice, copies: Lattice) -> None:
 
 
 @kernel
-def settle(points: Floats, settled: Bools, sites: Floats, clearance: float, spacing: float, copies: Lattice) -> None:
-    """Settle, in order, the (B, N, 2) points that are `clearance` from all sites and `spacing` from settled ones."""
+def settle(points: Floats, settled: Bools, sites: Floats, clearance: Floats, spacing: float, copies: Lattice) -> None:
+    """Settle, in order, the (B, N, 2) points that keep their `clearance` of sites and `spacing` of settled ones."""
     for env in range(len(points)):
         for n in range(points.shape[1]):
             if settled[env, n]:
@@ -105,7 +105,7 @@ def settle(points: Floats, settled: Bools, sites: Floats, clearance: float, spac
             x, y, clashes = points[env, n, 0], points[env, n, 1], 0
             for site in range(len(sites)):
                 east, north = _wrapped(x - sites[site, 0], y - sites[site, 1], copies)
-                clashes += east * east + north * north < clearance * clearance
+                clashes += east * east + north * north < clearance[env, n] ** 2
             for other in range(points.shape[1] if spacing else 0):
                 east, north = _wrapped(x - points[env, other, 0], y - points[env, other, 1], copies)
                 clashes += settled[env, other] & (east * east + north * north < spacing * spacing)

@@ -37,12 +37,12 @@ class Placement:
         positions[:, 0] = self.scenario.side / 2
         return positions
 
-    def users(self, draws: Floats, stations: Floats, rounds: int, rngs: Generators) -> Users:
+    def users(self, draws: Floats, stations: Floats, depths: Floats | float, rounds: int, rngs: Generators) -> Users:
         scenario = self.scenario
         if scenario.trace is not None:
             return TracedUsers.draw(scenario.trace, scenario.num_users, scenario.round_seconds, rounds, rngs)
         if scenario.layout is not None:
-            return self._on_grid(scenario.layout, stations, rngs)
+            return self._on_grid(scenario.layout, stations, depths, rngs)
         positions = self._in_rectangle(draws, rngs) if self.given_users is None else self._given(rngs)
         if not self._stride:
             return Users(positions=positions)
@@ -83,7 +83,7 @@ class Placement:
         joins, which, offsets = _draw_gathering(rngs, scenario.num_users, scenario.hotspots, radius)
         return np.where((joins < scenario.hotspot_share)[..., None], _pick(hotspots, which) + offsets, positions)
 
-    def _on_grid(self, grid: HexGrid, stations: Floats, rngs: Generators) -> Users:
+    def _on_grid(self, grid: HexGrid, stations: Floats, depths: Floats | float, rngs: Generators) -> Users:
         """Each user gets a circle to keep to: a hotspot, the cluster at a pico, or all of the grid."""
         scenario, shape = self.scenario, (len(rngs), self.scenario.num_users)
         centres, radii = np.zeros((*shape, 2)), np.full(shape, np.inf if grid.wrap_around else grid.radius)
@@ -99,7 +99,7 @@ class Placement:
             radii = np.maximum(radii, np.linalg.norm(offsets, axis=-1) + 1)
         else:
             sectors = _spread(rngs, scenario.num_users, grid.num_sectors)
-            offsets = grid.drop(rngs, sectors, grid.user_clearance)
+            offsets = grid.drop(rngs, sectors, grid.user_clearance + depths)
             if grid.cluster_share:
                 first_pico = grid.num_sectors + sectors * grid.picos
                 gather(stations, first_pico, grid.picos, grid.cluster_share, grid.cluster_radius)

@@ -57,8 +57,7 @@ class Sampler(NetworkSource):
         draws = uniforms(rngs, 2 * self.num_stations + 3 * self.num_users)
         station_draws, user_draws, weight_draws = np.split(draws, [2 * self.num_stations, -self.num_users], axis=1)
         station_positions = self._placement.stations(station_draws.reshape(envs, -1, 2), rngs)
-        users = self._placement.users(user_draws.reshape(envs, -1, 2), station_positions, rounds, rngs)
-        links = scenario.channel.draw_links(rngs, self.num_users, len(self._radio.masts.stations))
+        users, links = self._draw_users(user_draws.reshape(envs, -1, 2), station_positions, rounds, rngs)
         fading = self._draw_fading(rngs) if self._radio.has_fading else None
         active = self._draw_activity(rngs, None)
         carry = _Carry(users.set_off(rngs), links, fading, active)
@@ -115,6 +114,13 @@ class Sampler(NetworkSource):
         if scenario.trace is not None:
             record["trace"] = fingerprint(scenario.trace.arrays())
         return record
+
+    def _draw_users(self, draws: Floats, stations: Floats, rounds: int, rngs: Generators) -> tuple[Users, Links]:
+        channel, shape = self.scenario.channel, (self.num_users, len(self._radio.masts.stations))
+        if self.scenario.layout is None:
+            return self._placement.users(draws, stations, 0.0, rounds, rngs), channel.draw_links(rngs, *shape)
+        links = channel.draw_links(rngs, *shape)  # first, since a grid keeps outer walls clear of its sites
+        return self._placement.users(draws, stations, channel.user_depths(links), rounds, rngs), links
 
     def _draw_fading(self, rngs: Generators) -> Floats:
         antennas = self.stations.faded_antennas(self.scenario.pico_gain)

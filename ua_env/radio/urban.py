@@ -128,6 +128,9 @@ class UrbanChannel(ThermalChannel):
     def user_heights(self, links: Links) -> Floats | float:
         return self.user_height if self.indoors is None else self.user_height + Rooms(*links[:-2]).floor_height
 
+    def user_depths(self, links: Links) -> Floats | float:
+        return 0.0 if self.indoors is None else Rooms(*links[:-2]).depth[..., 0]
+
     def gains(self, squared_distance: Floats, is_macro: Bools, links: Links, heights: Floats | None = None) -> Floats:
         tables = [table.reshape(-1, len(is_macro)) for table in (squared_distance, *links[-2:])]
         columns = [column.reshape(-1, 1) for column in links[:-2]]
