@@ -1,0 +1,77 @@
+"""`ua-env calibrate`: the urban presets beside 3GPP's calibration."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+from ua_env._support import Floats, atomic_path, check_choice, check_count, check_output_path, import_extra
+from ua_env.radio.calibration import PERCENTILES, REFERENCE, measure
+
+_FORMAT_VERSION = 1
+_TITLES = {"coupling_loss": "Coupling loss", "sinr": "SINR"}
+
+
+def calibrate(
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="[NAME]...", help="uma or umi. By default, both.")
+    ] = None,
+    drops: Annotated[int, typer.Option(help="Networks to draw, of 570 users each.")] = 200,
+    seed: Annotated[int, typer.Option(help="Drop i is the network of seed + i.")] = 0,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw the distributions, as .png, .svg or .pdf.", metavar="FILE")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")] = False,
+) -> None:
+    """Set the coupling loss and SINR of the uma and umi presets beside 3GPP's calibration."""
+    chosen = list(dict.fromkeys(names or REFERENCE))
+    for name in chosen:
+        check_choice("calibration", name, REFERENCE)
+    check_count("--drops", drops)
+    check_count("--seed", seed, 0)
+    figure = None if plot is None else _empty_figure(plot)
+    samples = {name: measure(name, drops, seed) for name in chosen}
+    rows = [
+        {"preset": name, "measure": what, "percentile": percentile, "ours": float(ours), "reference": theirs}
+        for name in chosen
+        for what, values in samples[name].items()
+        for percentile, ours, theirs in zip(
+            PERCENTILES, np.percentile(values, PERCENTILES), REFERENCE[name][what], strict=True
+        )
+    ]
+    document = {"format_version": _FORMAT_VERSION, "drops": drops, "seed": seed, "rows": rows}
+    typer.echo(json.dumps(document, indent=2) if as_json else _table(rows, drops))
+    if plot is not None:
+        _draw(figure, samples, plot)
+
+
+def _table(rows: list[dict[str, Any]], drops: int) -> str:
+    lines = [f"{'Preset':8}{'dB':15}{'Users':>6}{'Ours':>8}{'3GPP':>8}{'Difference':>12}"]
+    for row in rows:
+        figures = f"{row['ours']:8.1f}{row['reference']:8.1f}{row['ours'] - row['reference']:+12.1f}"
+        lines.append(f"{row['preset']:8}{_TITLES[row['measure']]:15}{row['percentile']:5}%{figures}")
+    largest = max(abs(row["ours"] - row["reference"]) for row in rows)
+    summary = f"Largest difference: {largest:.2f} dB (drops: {drops}). 3GPP is the mean of 21 companies in R1-165974."
+    return "\n".join([*lines, "", summary])
+
+
+def _empty_figure(path: Path) -> Any:
+    """Find out before the long part whether the plot can be written."""
+    check_choice("--plot format", path.suffix.lower(), (".png", ".svg", ".pdf"))
+    check_output_path(path)
+    return import_extra("matplotlib.figure", "plot").Figure(figsize=(10, 4), layout="constrained")
+
+
+def _draw(figure: Any, samples: dict[str, dict[str, Floats]], path: Path) -> None:
+    shares = np.linspace(0.2, 99.8, 250)
+    for axes, (what, title) in zip(figure.subplots(1, len(_TITLES)), _TITLES.items(), strict=True):
+        for name, measured in samples.items():
+            (line,) = axes.plot(np.percentile(measured[what], shares), shares, label=name)
+            axes.plot(REFERENCE[name][what], PERCENTILES, "o", color=line.get_color(), label=f"{name}, 3GPP")
+        axes.set(xlabel=f"{title} (dB)", ylabel="Users below (%)", ylim=(0, 100))
+        axes.grid(alpha=0.3)
+        axes.legend()
+    with atomic_path(path) as scratch:
+        figure.savefig(scratch, dpi=150)
