@@ -8,6 +8,7 @@ from ua_env.radio.hetnet import HetNetChannel
 from ua_env.radio.hexgrid import HexGrid
 from ua_env.radio.indoors import Indoors
 from ua_env.radio.network import Network
+from ua_env.radio.replay import Replay
 from ua_env.radio.resolve import ScenarioLike, as_source
 from ua_env.radio.scenario import Scenario
 from ua_env.radio.sites import Sites
@@ -24,6 +25,7 @@ __all__ = [
     "NetworkBatch",
     "NetworkSource",
     "PaperChannel",
+    "Replay",
     "Scenario",
     "ScenarioLike",
     "SectorAntenna",

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ua_env._support import Floats
 from ua_env.radio.channel import from_db, set_count, set_number
-from ua_env.radio.link_kernels import beam_gains
+from ua_env.radio.link_kernels import Antennas, station_gains
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,20 +52,23 @@ class SectorAntenna:
 
     def gain_db(self, off_axis: ArrayLike, below_horizon: ArrayLike = 0.0) -> Floats:
         """The gain in dBi, this far to the side of the sector's azimuth and this far below the horizon."""
-        across, down = np.broadcast_arrays(np.asarray(off_axis, np.float64), np.asarray(below_horizon, np.float64))
-        return 10 * np.log10(self.peak_gain * self.beam(across, down))
+        across, down = np.broadcast_arrays(off_axis, below_horizon)
+        bearings, below = (np.array(each, np.float64).reshape(1, 1, -1) for each in (across, down))
+        alone = np.zeros(1, np.int64), np.zeros(1), np.array([self.peak_gain])
+        return 10 * np.log10(self.gains(np.ones(below.shape), bearings, below, alone).reshape(across.shape))
 
-    def beam(self, off_axis: Floats, below_horizon: Floats | None) -> Floats:
-        """The linear gain as a share of `peak_gain`. `below_horizon` may be None unless it `depends_on_height`."""
-        vertical_db, beam = np.zeros(off_axis.shape), np.empty(off_axis.shape)
+    def gains(self, paths: Floats, bearings: Floats, below_horizon: Floats | None, antennas: Antennas) -> Floats:
+        """(B, J, K) linear gains, from the (B, S, K) paths to the masts and the angles from those that have sectors."""
+        vertical_db = np.zeros(bearings.shape)
         if below_horizon is not None and self.vertical_beamwidth is not None:
             turned = self.downtilt if self.elements == 1 else 0.0
             vertical_db += 12 * ((below_horizon - turned) / self.vertical_beamwidth) ** 2
-        angles = np.require(off_axis, requirements="CW").ravel()
-        beam_gains(angles, vertical_db.ravel(), self.beamwidth, self.max_attenuation_db, beam.ravel())
         if below_horizon is not None and self.elements > 1:
-            # Half the phase from one element to the next, in half turns. The pattern repeats at each whole number.
+            # The phase from one element to the next, in turns. The pattern repeats at each whole number.
             lag = (np.sin(np.radians(below_horizon)) - np.sin(np.radians(self.downtilt))) / 2
-            lag = lag - np.rint(lag)
-            beam *= (np.sinc(self.elements * lag) / np.sinc(lag)) ** 2
-        return beam
+            lag -= np.rint(lag)
+            paths = paths.copy()
+            paths[:, : lag.shape[1]] *= (np.sinc(self.elements * lag) / np.sinc(lag)) ** 2
+        gains = np.empty((len(paths), len(antennas[0]), paths.shape[2]))
+        station_gains(paths, bearings, vertical_db, antennas, (self.beamwidth, self.max_attenuation_db), gains)
+        return gains

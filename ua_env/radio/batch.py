@@ -82,7 +82,7 @@ class NetworkBatch:
         if self.gains is None or self.station_power is None:
             return np.expm1(np.minimum(self.rates, _HIGHEST_RATE) * np.log(2))
         signals = self.gains * self.station_power[:, None, :]
-        if not self.rates.all():
+        if self.rates.min() == 0:
             signals[self.rates == 0] = 0
         return signals
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ua_env._support import Bools, Floats
 from ua_env.radio.channel import Links, ThermalChannel, set_number
-from ua_env.radio.link_kernels import power_law_gains
+from ua_env.radio.link_kernels import by_station, power_law_gains
 from ua_env.radio.randomness import Generators, normals
 
 _SHORTEST_MACRO_DISTANCE = 35.0
@@ -38,16 +38,17 @@ class HetNetChannel(ThermalChannel):
             set_number(self, f"{tier}_shadowing_db", at_least=0, at_most=100)
 
     def draw_links(self, rngs: Generators, num_users: int, num_stations: int) -> Links:
-        return (normals(rngs, num_users, num_stations),)
+        return (normals(rngs, num_stations, num_users).swapaxes(1, 2),)
 
     def gains(self, squared_distance: Floats, is_macro: Bools, links: Links, heights: Floats | None = None) -> Floats:
         macro = self._law(_SHORTEST_MACRO_DISTANCE, self.macro_loss_db, self.macro_slope_db, self.macro_shadowing_db)
         pico = self._law(_SHORTEST_PICO_DISTANCE, self.pico_loss_db, self.pico_slope_db, self.pico_shadowing_db)
-        shape, gains = (-1, len(is_macro)), np.empty(np.shape(squared_distance))
-        shadow = links[0].reshape(gains.shape)
-        laws = np.where(is_macro, macro, pico)
-        power_law_gains(squared_distance.reshape(shape), shadow.reshape(shape), laws, gains.reshape(shape))
-        return gains
+        squared, shadow = by_station(squared_distance), by_station(links[-1])
+        if shadow.shape != squared.shape or squared.shape[1] != len(is_macro):
+            raise ValueError(f"links and is_macro must fit the distances' shape, {squared_distance.shape}")
+        gains = np.empty(squared.shape)
+        power_law_gains(squared, shadow, np.where(np.reshape(is_macro, (-1, 1)), macro, pico), gains)
+        return gains.swapaxes(1, 2)
 
-    def _law(self, shortest: float, loss_db: float, slope_db: float, shadowing_db: float) -> Floats:
-        return np.array([[shortest], [loss_db - 3 * slope_db + self.wall_loss_db], [slope_db], [shadowing_db]])
+    def _law(self, shortest: float, loss_db: float, slope_db: float, shadowing_db: float) -> list[float]:
+        return [shortest, loss_db - 3 * slope_db + self.wall_loss_db, slope_db, shadowing_db]

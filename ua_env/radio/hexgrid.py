@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ua_env._support import Floats, Ints, check_choice
-from ua_env.radio import link_kernels
 from ua_env.radio.channel import set_count, set_number
-from ua_env.radio.link_kernels import NO_LATTICE, Lattice
+from ua_env.radio.link_kernels import NO_LATTICE, Lattice, settle, wrap
 from ua_env.radio.randomness import Generators, uniforms
 
 _MAX_RINGS = 30
@@ -20,10 +19,16 @@ _DENSEST_PICOS = 0.3
 _MAX_DROPS = 2000
 
 
-def directions(degrees: ArrayLike) -> Floats:
+def _directions(degrees: ArrayLike) -> Floats:
     """(..., 2) unit vectors."""
     radians = np.radians(degrees)
     return np.stack([np.cos(radians), np.sin(radians)], axis=-1)
+
+
+def _wrapped(points: ArrayLike, lattice: Lattice) -> Floats:
+    offsets = np.array(points, np.float64, order="C")
+    wrap(offsets.reshape(-1, 2), lattice)
+    return offsets
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,7 +87,7 @@ class HexGrid:
     @cached_property
     def site_positions(self) -> Floats:
         """(sites, 2), from the centre out. A site's neighbours lie at 30°, 90° and so on."""
-        steps = self.spacing * directions(30.0 + 60 * np.arange(8))
+        steps = self.spacing * _directions(30.0 + 60 * np.arange(8))
         rings = range(1, self.rings + 1)
         outer = [ring * steps[side] + n * steps[side + 2] for ring in rings for side in range(6) for n in range(ring)]
         return np.round([np.zeros(2), *outer], 9) + 0.0
@@ -100,24 +105,20 @@ class HexGrid:
         """Where the centres of the grid's copies lie."""
         if not self.wrap_around:
             return NO_LATTICE
-        east, north = (np.array([self.rings + 1, self.rings]) @ directions([30.0, 90.0])).tolist()
+        east, north = (np.array([self.rings + 1, self.rings]) @ _directions([30.0, 90.0])).tolist()
         length = math.hypot(east, north)
         return self.spacing * length, east / length, north / length
 
     def offsets(self, users: ArrayLike, stations: ArrayLike) -> Floats:
         """(K, J, 2) from each of (J, 2) stations, or from its nearest copy, to each of (K, 2) users."""
-        points, masts = (np.array(each, dtype=np.float64).reshape(1, -1, 2) for each in (users, stations))
-        east, north = np.empty((2, 1, points.shape[1], masts.shape[1]))
-        link_kernels.wrapped_offsets(points, masts.swapaxes(1, 2).copy(), self.copies, east, north)
-        return np.stack([east[0], north[0]], axis=-1)
+        return _wrapped(np.reshape(users, (-1, 1, 2)) - np.reshape(stations, (1, -1, 2)), self.copies)
 
     def folded(self, points: Floats) -> Floats:
         """(..., 2) points, with those that have left by one edge come back by the opposite one."""
         if not self.wrap_around:
             return points
-        points = points.copy()
-        link_kernels.fold(points.reshape(-1, 2), (self.spacing, math.sqrt(3) / 2, 0.5), self.copies)
-        return points
+        from_site = _wrapped(points, (self.spacing, math.sqrt(3) / 2, 0.5))
+        return _wrapped(points - from_site, self.copies) + from_site
 
     def drop_stations(self, rngs: Generators) -> Floats:
         """(B, J, 2) the positions of all stations."""
@@ -132,7 +133,7 @@ class HexGrid:
         settled = np.zeros(sectors.shape, dtype=np.bool_)
         clearances = np.minimum(np.full(sectors.shape, clearance), self.spacing / 2)
         for _ in range(_MAX_DROPS):
-            link_kernels.settle(points, settled, self.site_positions, clearances, spacing, self.copies)
+            settle(points, settled, self.site_positions, clearances, spacing, self.copies)
             if settled.all():
                 return points
             counts = (~settled).sum(axis=1).tolist()
@@ -144,10 +145,10 @@ class HexGrid:
         """A sector covers a hexagon, and so three rhombi. Each point takes three uniform numbers."""
         centres = self.site_positions[sectors // self.sectors]
         if self.sectors == 3:  # the site is one corner of the hexagon, and the antenna points at the opposite one
-            corners = self.spacing / 3 * directions(30.0 + 120 * np.arange(4))
+            corners = self.spacing / 3 * _directions(30.0 + 120 * np.arange(4))
             centres += corners[sectors % 3]
         else:
-            corners = self.spacing / math.sqrt(3) * directions(120.0 * np.arange(4))
+            corners = self.spacing / math.sqrt(3) * _directions(120.0 * np.arange(4))
         rhombus = (3 * draws[..., 0]).astype(np.int64)
         points: Floats = centres + draws[..., 1:2] * corners[rhombus] + draws[..., 2:3] * corners[rhombus + 1]
         return points

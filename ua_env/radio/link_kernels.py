@@ -1,42 +1,51 @@
 """The compiled loops over links. A round of moving users spends nearly all its time here.
 
-The C library takes logarithms, powers and angles one at a time. The series below are good to a few units in the last
-place, and compile to vector instructions that are several times faster.
+Tables here are station by user, so that each inner loop runs over users and compiles to vector instructions. For the
+same reason logarithms, powers and angles come from series, good to 12 digits, and not from the C library.
 """
 
 import math
+from typing import cast
 
+import numba
 import numpy as np
 
-from ua_env._compiled import kernel
-from ua_env._support import Bools, Floats, Ints
+from ua_env._compiled import Function, kernel
+from ua_env._support import Array, Bools, Floats, Ints
 
 #: A hexagonal lattice: its spacing, and the cosine and sine of one of its directions.
 Lattice = tuple[float, float, float]
 NO_LATTICE: Lattice = (0.0, 1.0, 0.0)
+#: For each station its mast, its azimuth or NaN, and its antenna's peak gain.
+Antennas = tuple[Ints, Floats, Floats]
 
-OCTAVES_PER_DB = math.log2(10) / 10
-
+_OCTAVES_PER_DB = math.log2(10) / 10
 _LN2 = math.log(2)
 _ROOT3 = math.sqrt(3)
+_TAN_LOWER, _TAN_BETWEEN, _TAN_UPPER = (math.tan(math.radians(angle)) for angle in (11.25, 22.5, 33.75))
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
-_ODD_RECIPROCALS = 1 / np.arange(1.0, 25, 2)
-_EXP2_TERMS = np.array([_LN2**n / math.factorial(n) for n in range(14)])
-# Adding this to a small float leaves the nearest whole number in the sum's lowest bits.
-_ROUNDER = 1.5 * 2**52
+_ODD_RECIPROCALS = 1 / np.arange(1.0, 17, 2)
+_EXP2_TERMS = np.array([_LN2**n / math.factorial(n) for n in range(12)])
+# Adding this to a whole number n leaves the exponent field of 2 ** n in the sum's lowest bits.
+_TO_EXPONENT = 2.0**52 + 1023
 
 
-@kernel
+def _formula(function: Function) -> Function:
+    """Compile into the kernels that call it, with fused multiply-adds."""
+    return cast(Function, numba.njit(fastmath={"contract"}, error_model="numpy", forceinline=True)(function))
+
+
+@_formula
 def _atanh_ratio(square: float) -> float:
     """atanh(x) / x from x², or atan(x) / x from -x², for |x| up to 0.2."""
     even, odd, fourth = 0.0, 0.0, square * square
-    for n in range(10, -1, -2):
+    for n in range(6, -1, -2):
         even = even * fourth + _ODD_RECIPROCALS[n]
         odd = odd * fourth + _ODD_RECIPROCALS[n + 1]
     return even + odd * square
 
 
-@kernel
+@_formula
 def _log2(x: float) -> float:
     """For a finite x above 0."""
     bits = np.float64(x).view(np.int64)
@@ -46,20 +55,20 @@ def _log2(x: float) -> float:
     return float(np.int32(octave) + 2 / _LN2 * ratio * _atanh_ratio(ratio * ratio))
 
 
-@kernel
+@_formula
 def _exp2(x: float) -> float:
     """For x up to 1000. Anything below -1000 counts as -1000."""
     x = max(x, -1000.0)
-    rounded = np.float64(x + _ROUNDER)
-    rest = x - (rounded - _ROUNDER)
+    whole = np.rint(x)
+    rest, power = x - whole, np.int64(np.float64(whole + _TO_EXPONENT).view(np.int64) << 52)
     even, odd, square = 0.0, 0.0, rest * rest
-    for n in range(12, -1, -2):
+    for n in range(10, -1, -2):
         even = even * square + _EXP2_TERMS[n]
         odd = odd * square + _EXP2_TERMS[n + 1]
-    return float((even + odd * rest) * np.int64((rounded.view(np.int64) + 1023) << 52).view(np.float64))
+    return float((even + odd * rest) * power.view(np.float64))
 
 
-@kernel
+@_formula
 def _wrapped(east: float, north: float, lattice: Lattice) -> tuple[float, float]:
     """A point's offset from the nearest point of a lattice, which is two rectangular grids half a step apart."""
     width, cos, sin = lattice
@@ -75,24 +84,23 @@ def _wrapped(east: float, north: float, lattice: Lattice) -> tuple[float, float]
     return x * cos - y * sin, y * cos + x * sin
 
 
-@kernel
-def wrapped_offsets(users: Floats, masts: Floats, copies: Lattice, east: Floats, north: Floats) -> None:
-    """Fill (B, K, S) offsets of (B, K, 2) users from the nearest copy of each of (B, 2, S) masts."""
-    for env in range(len(users)):
-        xs, ys = masts[env, 0], masts[env, 1]
-        for user in range(users.shape[1]):
-            x, y = users[env, user, 0], users[env, user, 1]
-            for mast in range(len(xs)):
-                east[env, user, mast], north[env, user, mast] = _wrapped(x - xs[mast], y - ys[mast], copies)
+@_formula
+def _bearing(east: float, north: float) -> float:
+    """The direction of an offset, in degrees counter-clockwise from the x axis."""
+    x, y = max(abs(east), abs(north), 1e-300), min(abs(east), abs(north))
+    upper = y > _TAN_BETWEEN * x  # measure from the middle of the nearer half of the octant
+    middle, slope = (33.75, _TAN_UPPER) if upper else (11.25, _TAN_LOWER)
+    tangent = (y - slope * x) / (x + slope * y)
+    angle = middle + 180 / math.pi * tangent * _atanh_ratio(-tangent * tangent)
+    angle = 90 - angle if abs(north) > abs(east) else angle
+    return math.copysign(180 - angle if east < 0 else angle, north)
 
 
 @kernel
-def fold(points: Floats, sites: Lattice, copies: Lattice) -> None:
-    """Move (N, 2) points whose nearest site belongs to a copy of the grid to the same place in the grid itself."""
+def wrap(points: Floats, lattice: Lattice) -> None:
+    """Replace (N, 2) points by their offsets from the nearest point of a lattice."""
     for n in range(len(points)):
-        east, north = _wrapped(points[n, 0], points[n, 1], sites)
-        x, y = _wrapped(points[n, 0] - east, points[n, 1] - north, copies)
-        points[n, 0], points[n, 1] = x + east, y + north
+        points[n, 0], points[n, 1] = _wrapped(points[n, 0], points[n, 1], lattice)
 
 
 @kernel
@@ -113,78 +121,93 @@ def settle(points: Floats, settled: Bools, sites: Floats, clearance: Floats, spa
 
 
 @kernel
-def bearings(east: Floats, north: Floats, degrees: Floats) -> None:
-    """Fill the (N,) directions of offsets, counter-clockwise from the x axis."""
-    for n in range(len(degrees)):
-        x, y = abs(east[n]), north[n]
-        for _ in range(3):  # each pass halves the angle
-            x += math.sqrt(x * x + y * y)
-        tangent = y / max(x, 1e-300)
-        angle = 8 * 180 / math.pi * tangent * _atanh_ratio(-tangent * tangent)
-        degrees[n] = 180 - angle if east[n] < 0 else angle
-
-
-@kernel
-def beam_gains(degrees: Floats, lost_db: Floats, beamwidth: float, most_lost_db: float, gains: Floats) -> None:
-    """Fill the (N,) linear gains, relative to its peak, of a parabolic beam that has already lost `lost_db`."""
-    for n in range(len(gains)):
-        off_axis = degrees[n] - 360 * np.rint(degrees[n] * (1 / 360))
-        lost = min(12 / beamwidth**2 * off_axis * off_axis + lost_db[n], most_lost_db)
-        gains[n] = _exp2(-OCTAVES_PER_DB * lost)
+def survey(users: Floats, masts: Floats, copies: Lattice, squared: Floats, bearings: Floats) -> None:
+    """Fill the squared distances of (B, 2, K) users from (B, S, 2) masts, and their bearings from the first few."""
+    east, north = np.empty(users.shape[2]), np.empty(users.shape[2])
+    for env in range(len(users)):
+        for mast in range(masts.shape[1]):
+            x, y = masts[env, mast, 0], masts[env, mast, 1]
+            for user in range(len(east)):
+                east[user], north[user] = _wrapped(users[env, 0, user] - x, users[env, 1, user] - y, copies)
+                squared[env, mast, user] = east[user] ** 2 + north[user] ** 2
+            if mast < bearings.shape[1]:
+                for user in range(len(east)):
+                    bearings[env, mast, user] = _bearing(east[user], north[user])
 
 
 @kernel
 def power_law_gains(squared: Floats, shadow: Floats, laws: Floats, gains: Floats) -> None:
-    """Fill (N, S) gains. `laws` is (4, S): the least distance, and the loss at 1 m, a decade and a deviation, in dB."""
-    least, at_one_metre, slope, deviation = laws[0] ** 2, laws[1], laws[2] * (math.log10(2) / 2), laws[3]
-    flat = gains.reshape(-1)
-    for n in range(len(gains)):
-        for mast in range(len(least)):
-            gains[n, mast] = max(squared[n, mast], least[mast])
-    for link in range(len(flat)):
-        flat[link] = _log2(flat[link])
-    for n in range(len(gains)):
-        for mast in range(len(least)):
-            gains[n, mast] = at_one_metre[mast] + slope[mast] * gains[n, mast] + deviation[mast] * shadow[n, mast]
-    for link in range(len(flat)):
-        flat[link] = _exp2(-OCTAVES_PER_DB * max(flat[link], 0.0))
+    """Fill (B, S, K) gains. `laws` is (S, 4): the least distance, and the dB at 1 m, of a decade and of a deviation."""
+    for env in range(len(gains)):
+        for mast in range(len(laws)):
+            least, at_one_metre, row = laws[mast, 0] ** 2, laws[mast, 1], gains[env, mast]
+            slope, deviation = laws[mast, 2] * math.log10(2) / 2, laws[mast, 3]
+            for user in range(len(row)):
+                octaves = _log2(max(squared[env, mast, user], least))
+                row[user] = at_one_metre + slope * octaves + deviation * shadow[env, mast, user]
+            for user in range(len(row)):
+                row[user] = _exp2(-_OCTAVES_PER_DB * max(row[user], 0.0))
 
 
 @kernel
-def station_gains(paths: Floats, mast_of: Ints, peaks: Floats, beams: Floats, sectors: Ints, gains: Floats) -> None:
-    """Fill (N, J) gains from the (N, S) masts' paths, the (J,) antennas' peaks, and the beams of some `sectors`."""
-    for n in range(len(gains)):
+def station_gains(
+    paths: Floats, bearings: Floats, vertical_db: Floats, antennas: Antennas, beam: tuple[float, float], gains: Floats
+) -> None:
+    """Fill (B, J, K) gains from the paths to the masts. `beam` is a sector's width and its highest attenuation."""
+    mast_of, azimuths, peaks = antennas
+    steepness, most_lost_db = 12 / beam[0] ** 2, beam[1]
+    for env in range(len(gains)):
         for station in range(len(mast_of)):
-            gains[n, station] = paths[n, np.uint64(mast_of[station])] * peaks[station]
-        for sector in range(len(sectors)):
-            gains[n, np.uint64(sectors[sector])] *= beams[n, sector]
+            mast, azimuth, peak, row = mast_of[station], azimuths[station], peaks[station], gains[env, station]
+            if math.isnan(azimuth):
+                for user in range(len(row)):
+                    row[user] = paths[env, mast, user] * peak
+                continue
+            for user in range(len(row)):
+                off_axis = bearings[env, mast, user] - azimuth
+                off_axis -= 360 * np.rint(off_axis * (1 / 360))
+                row[user] = min(steepness * off_axis * off_axis + vertical_db[env, mast, user], most_lost_db)
+            for user in range(len(row)):
+                row[user] = paths[env, mast, user] * peak * _exp2(-_OCTAVES_PER_DB * row[user])
 
 
 @kernel
-def interfered_rates(gains: Floats, power: Floats, beamforming: Floats, highest: float, rates: Floats) -> None:
-    """Fill (N, J) rates, up to `highest`, at which every other station interferes."""
-    for n in range(len(rates)):
-        # The signals before a station plus those after it: the total less its own would lose digits.
-        before, after = 1.0, 0.0
-        for station in range(len(power)):
-            rates[n, station] = before
-            before += gains[n, station] * power[station]
-        for station in range(len(power) - 1, -1, -1):
-            signal = gains[n, np.uint64(station)] * power[np.uint64(station)]
-            rates[n, np.uint64(station)] += after
-            after += signal
-        for station in range(len(power)):
-            rates[n, station] = 1 + beamforming[station] * gains[n, station] * power[station] / rates[n, station]
-    flat = rates.reshape(-1)
-    for link in range(len(flat)):
-        flat[link] = min(_log2(flat[link]), highest)
+def interfered_rates(gains: Floats, powers: Floats, boosts: Floats, highest: float, rates: Floats) -> None:
+    """Fill (B, J, K) rates, up to `highest`, at which every other station interferes."""
+    total = np.empty(rates.shape[2])
+    for env in range(len(rates)):
+        # Add the signals before a station to those after it: the sum of all, less its own, would lose digits.
+        total[:] = 1.0
+        for station in range(len(powers)):
+            power, row = powers[station], rates[env, station]
+            for user in range(len(row)):
+                row[user] = total[user]
+                total[user] += gains[env, station, user] * power
+        total[:] = 0.0
+        for station in range(len(powers) - 1, -1, -1):
+            power, boost, row, gain = powers[station], boosts[station], rates[env, station], gains[env, station]
+            for user in range(len(row)):
+                signal = gain[user] * power
+                row[user] = 1 + boost * signal / (row[user] + total[user])
+                total[user] += signal
+            for user in range(len(row)):
+                row[user] = min(_log2(row[user]), highest)
 
 
 @kernel
-def renew(numbers: Floats, kept: Floats, uniforms: Floats, quantiles: Floats, renewed: Floats) -> None:
-    """Mix (N, S) normal numbers, of which each row keeps a share, with new ones. A uniform picks three quantiles."""
-    for n in range(len(numbers)):
-        fresh, bits = math.sqrt(1 - kept[n] ** 2), 0
+def renew(numbers: Floats, kept: Floats, fresh: Floats, uniforms: Floats, quantiles: Array, renewed: Floats) -> None:
+    """Mix (B, S, K) normal numbers with new ones, in (B, K) proportions. Each uniform picks four of 8192 quantiles."""
+    picked = np.empty(4 * uniforms.shape[2], np.float32)
+    for env in range(len(numbers)):
         for mast in range(numbers.shape[1]):
-            bits = bits >> 16 if mast % 3 else int(uniforms[n, mast // 3] * 2.0**48)
-            renewed[n, mast] = kept[n] * numbers[n, mast] + fresh * quantiles[bits & 0xFFFF]
+            for n in range(uniforms.shape[2]):
+                bits = int(uniforms[env, mast, n] * 2.0**52)
+                for part in range(4):
+                    picked[4 * n + part] = quantiles[(bits >> 13 * part) & 8191]
+            for user in range(numbers.shape[2]):
+                renewed[env, mast, user] = kept[env, user] * numbers[env, mast, user] + fresh[env, user] * picked[user]
+
+
+def by_station(table: Floats) -> Floats:
+    """A (B, K, J) table as the kernels take it. That costs nothing for the transpose of one that they filled."""
+    return np.require(table.swapaxes(1, 2), np.float64, "CW")

@@ -6,9 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ua_env._support import Bools, Floats, Ints
-from ua_env.radio import link_kernels
 from ua_env.radio.channel import Links
-from ua_env.radio.link_kernels import NO_LATTICE
+from ua_env.radio.link_kernels import NO_LATTICE, by_station, survey
 from ua_env.radio.rates import link_rates, rate_bound, sinr_rates
 from ua_env.radio.settings import Settings
 from ua_env.radio.stations import Masts, equip
@@ -25,7 +24,6 @@ class Propagation:
         self.stations = equip(scenario)
         self.masts = Masts.of(scenario, self.stations)
         self.has_fading = scenario.interference == "macro"
-        self._copies = NO_LATTICE if scenario.layout is None else scenario.layout.copies
         self._has_heights = scenario.sites is not None and scenario.sites.heights is not None
         self._has_antennas = bool(self.masts.num_sectored or scenario.omni_gain_dbi)
 
@@ -40,24 +38,25 @@ class Propagation:
         size = max(_BLOCK // (self.scenario.num_users * self.scenario.num_stations), 1)
         return (slice(start, start + size) for start in range(0, num_envs, size))
 
-    def gains(self, users: Floats, stations: Floats, links: Links, out: Floats) -> None:
-        """Fill (B, K, J) gains, with the antennas' patterns and every loss."""
-        masts, channel = self.masts, self.scenario.channel
-        east, north = self._offsets(users, stations[:, masts.stations] if masts.num_sectored else stations)
-        beams = self._beams(east, north, links) if masts.num_sectored else np.empty((0, 0))
-        heights = (masts.heights,) if self._has_heights else ()
-        paths = channel.gains(_squared_length(east, north), masts.is_macro, links, *heights)
-        if self._has_antennas:
-            peaks = self.stations.peak_gain
-            link_kernels.station_gains(_rows(paths), masts.of_station, peaks, beams, masts.sectors, _rows(out))
-        else:
-            out[:] = paths
+    def gains(self, users: Floats, stations: Floats, links: Links) -> Floats:
+        """(B, K, J) gains, with the antennas' patterns and every loss."""
+        masts, channel, antenna = self.masts, self.scenario.channel, self.scenario.sector_antenna
+        squared, bearings = self._survey(users, stations.take(masts.stations, axis=1), masts.num_sectored)
+        below_horizon = None
+        if antenna.depends_on_height:
+            rise = masts.heights[: masts.num_sectored] - channel.user_heights(links)
+            below_horizon = by_station(np.degrees(np.arctan2(rise, np.sqrt(squared[..., : masts.num_sectored]))))
+        paths = channel.gains(squared, masts.is_macro, links, *([masts.heights] if self._has_heights else []))
+        if not self._has_antennas:
+            return paths
+        antennas = masts.of_station, self.stations.azimuths, self.stations.peak_gain
+        return antenna.gains(by_station(paths), bearings, below_horizon, antennas).swapaxes(1, 2)
 
     def covered(self, users: Floats, stations: Floats, active: Bools | None) -> Ints | None:
         """(B, J) how many active users are near each station, if the rates need to know."""
         if self.scenario.pico_gain != "worst_case" or not self.has_fading:
             return None
-        near = _squared_length(*self._offsets(users, stations)) <= self.scenario.coverage_radius**2
+        near = self._survey(users, stations, 0)[0] <= self.scenario.coverage_radius**2
         counts: Ints = (near if active is None else near & active[..., None]).sum(axis=1)
         return counts
 
@@ -65,41 +64,22 @@ class Propagation:
         """Fill (B, K, J) rates."""
         stations, highest = self.stations, self.scenario.max_efficiency
         if fading is None:
-            sinr_rates(gains, stations.beamforming_gain, highest, power=stations.power, out=out)
+            out[:] = sinr_rates(gains, stations.beamforming_gain, highest, stations.power)
             return
         link_rates(gains, fading, stations, covered, out)
         if highest is not None:
             np.minimum(out, highest, out=out)
 
-    def _offsets(self, users: Floats, masts: Floats) -> tuple[Floats, Floats]:
-        if self.scenario.layout is None:
-            return users[:, :, None, 0] - masts[:, None, :, 0], users[:, :, None, 1] - masts[:, None, :, 1]
-        east, north = np.empty((2, *users.shape[:2], masts.shape[1]))
-        link_kernels.wrapped_offsets(users, masts.swapaxes(1, 2).copy(), self._copies, east, north)
-        return east, north
-
-    def _beams(self, east: Floats, north: Floats, links: Links) -> Floats:
-        """(B * K, sectors) the share of its peak gain that each sector's antenna has towards each user."""
-        masts, antenna = self.masts, self.scenario.sector_antenna
-        east, north = east[..., : masts.num_sectored].copy(), north[..., : masts.num_sectored].copy()
-        bearings, mast_of = np.empty(east.shape), masts.of_station[masts.sectors]
-        link_kernels.bearings(east.ravel(), north.ravel(), bearings.ravel())
-        off_axis = bearings.take(mast_of, axis=-1)
-        off_axis -= self.stations.azimuths[masts.sectors]
-        below_horizon = None
-        if antenna.depends_on_height:
-            rise = masts.heights[: masts.num_sectored] - self.scenario.channel.user_heights(links)
-            below_horizon = np.degrees(np.arctan2(rise, np.sqrt(east**2 + north**2))).take(mast_of, axis=-1)
-        return _rows(antenna.beam(off_axis, below_horizon))
-
-
-def _rows(table: Floats) -> Floats:
-    return table.reshape(-1, table.shape[-1])
-
-
-def _squared_length(east: Floats, north: Floats) -> Floats:
-    """Overwrites both."""
-    east *= east
-    north *= north
-    east += north
-    return east
+    def _survey(self, users: Floats, masts: Floats, num_sectored: int) -> tuple[Floats, Floats]:
+        """The users' (B, K, S) squared distances, and their (B, num_sectored, K) bearings from the first masts."""
+        places, layout = by_station(users), self.scenario.layout
+        bearings = np.empty((len(users), num_sectored, users.shape[1]))
+        if layout is None and not num_sectored:  # the paper's presets compile nothing
+            squared, north = places[:, :1] - masts[:, :, :1], places[:, 1:] - masts[:, :, 1:]
+            squared *= squared
+            north *= north
+            squared += north
+        else:
+            squared = np.empty((*masts.shape[:2], users.shape[1]))
+            survey(places, masts, NO_LATTICE if layout is None else layout.copies, squared, bearings)
+        return squared.swapaxes(1, 2), bearings

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ua_env._support import Bools, Floats, Ints
-from ua_env.radio.link_kernels import interfered_rates
+from ua_env.radio.link_kernels import by_station, interfered_rates
 from ua_env.radio.randomness import Generators, uniforms
 
 PicoGain = Literal["array", "single", "worst_case"]
@@ -81,19 +81,15 @@ def link_rates(gains: Floats, fading: Floats, stations: Stations, covered: Ints 
 
 
 def sinr_rates(
-    signals: ArrayLike,
-    beamforming_gain: ArrayLike = 1.0,
-    max_efficiency: float | None = None,
-    *,
-    power: ArrayLike = 1.0,
-    out: Floats | None = None,
+    signals: ArrayLike, beamforming_gain: ArrayLike = 1.0, max_efficiency: float | None = None, power: ArrayLike = 1.0
 ) -> Floats:
     """(..., J) rates when every other station interferes. `signals` times `power` is received power over noise."""
-    table = np.require(signals, np.float64, "CW")
-    rates, shape = np.empty(table.shape) if out is None else out, (-1, table.shape[-1])
-    powers, boosts = (np.full(table.shape[-1], each, dtype=np.float64) for each in (power, beamforming_gain))
-    interfered_rates(table.reshape(shape), powers, boosts, float(max_efficiency or math.inf), rates.reshape(shape))
-    return rates
+    given = np.asarray(signals)
+    table = by_station(given if given.ndim == 3 else given.reshape(1, -1, given.shape[-1]))
+    powers, boosts = (np.full(table.shape[1], each, dtype=np.float64) for each in (power, beamforming_gain))
+    rates = np.empty(table.shape)
+    interfered_rates(table, powers, boosts, float(max_efficiency or math.inf), rates)
+    return rates.swapaxes(1, 2).reshape(given.shape)
 
 
 def rate_bound(stations: Stations, pico_gain: PicoGain | None, highest_fading: float) -> float:

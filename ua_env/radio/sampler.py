@@ -15,7 +15,7 @@ from ua_env.radio.propagation import Propagation
 from ua_env.radio.randomness import Generators, uniforms
 from ua_env.radio.rates import draw_fading
 from ua_env.radio.settings import Settings, stated_fields
-from ua_env.radio.shadowing import drift
+from ua_env.radio.shadowing import drifted
 from ua_env.radio.source import NetworkSource, fingerprint
 
 
@@ -133,11 +133,8 @@ class Sampler(NetworkSource):
         """The links' numbers after the users' last step."""
         if not (links and self._moves and self.scenario.shadowing_distance):
             return links
-        before, shadow = links[-1], np.empty_like(links[-1])
-        kept = np.full(shadow.shape[:2], np.exp(-users.stride / self.scenario.shadowing_distance))
-        for envs in self._radio.blocks(len(rngs)):
-            drift(before[envs], kept[envs], rngs[envs], shadow[envs])
-        return (*links[:-1], shadow)
+        kept = np.full(users.positions.shape[:2], np.exp(-users.stride / self.scenario.shadowing_distance))
+        return (*links[:-1], drifted(links[-1], kept, rngs))
 
     def _propagate(self, carry: _Carry, stations: Floats, known_gains: Floats | None) -> tuple[Floats, Floats]:
         """The gains, unless they are known, and the rates."""
@@ -148,9 +145,11 @@ class Sampler(NetworkSource):
         gains = np.empty_like(rates) if known_gains is None else known_gains
         for envs in radio.blocks(len(users)):
             if known_gains is None:
-                radio.gains(users[envs], stations[envs], tuple(each[envs] for each in carry.links), gains[envs])
+                gains[envs] = block = radio.gains(users[envs], stations[envs], tuple(row[envs] for row in carry.links))
+            else:
+                block = gains[envs]
             covered = radio.covered(users[envs], stations[envs], None if active is None else active[envs])
-            radio.rates(gains[envs], None if carry.fading is None else carry.fading[envs], covered, rates[envs])
+            radio.rates(block, None if carry.fading is None else carry.fading[envs], covered, rates[envs])
         if active is not None:
             rates[~active] = 0
         return gains, rates

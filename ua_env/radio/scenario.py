@@ -1,13 +1,16 @@
 """A scenario: the distribution that networks are drawn from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ua_env._support import check_count
-from ua_env.files.text import FilePath, naming
+from ua_env.files.header import Columns
+from ua_env.files.notes import naming
+from ua_env.files.table import TableLike
+from ua_env.files.text import FilePath
 from ua_env.radio.network import Network
 from ua_env.radio.presets import PRESETS, preset_fields
 from ua_env.radio.sampler import Sampler
@@ -38,17 +41,22 @@ class Scenario(Settings):
     @classmethod
     def from_sites(
         cls,
-        path: FilePath,
-        users: FilePath | None = None,
+        path: TableLike,
+        users: TableLike | None = None,
         num_users: int | None = None,
         *,
-        trace: FilePath | Trace | None = None,
+        trace: TableLike | Trace | None = None,
         bbox: Sequence[float] | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
+        tier: str | None = None,
+        skip_bad_rows: bool | None = None,
+        unit: str | None = None,
+        columns: Columns | None = None,
+        sheet: str | int | Mapping[str, str | int] | None = None,
         **changes: Any,
     ) -> "Scenario":
-        """A scenario on the sites of a table or an OpenCelliD export.
+        """A scenario on the sites of a table or an OpenCelliD export. A table is a file, a DataFrame or a dict.
 
         Args:
             users: a table of user positions. Without it, each episode draws users over the sites' area.
@@ -57,9 +65,15 @@ class Scenario(Settings):
             bbox: (west, south, east, north) in the files' units; only rows inside it are kept.
             encoding: of files that are not Unicode or Windows-1252.
             decimal: "." or ",", where the files leave it in doubt.
+            tier: "macro" or "pico" for every site, whatever the table says.
+            skip_bad_rows: leave out rows that cannot be read, in place of refusing the table.
+            unit: of x and y: "m", "km", "ft", "mi" or "deg".
+            columns: the header for a role, such as {"x": "Rechtswert"}.
+            sheet: of a workbook, by name or by number from 1; or one for each of "sites", "users" and "trace".
             changes: any other fields of the scenario.
         """
-        changes |= {"bbox": bbox, "encoding": encoding, "decimal": decimal}
+        changes |= {"bbox": bbox, "encoding": encoding, "decimal": decimal, "tier": tier}
+        changes |= {"skip_bad_rows": skip_bad_rows, "unit": unit, "columns": columns, "sheet": sheet}
         if num_users is not None:
             changes["num_users"] = num_users
         found = place_fields(path, users, trace, changes)

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ua_env._support import atomic_path, check_choice
-from ua_env.files.text import FilePath, TextFile, check_version, naming
+from ua_env.files.table import TableLike
+from ua_env.files.text import FilePath, TextFile, check_version
 from ua_env.radio.antenna import SectorAntenna
 from ua_env.radio.channel import LATER, PaperChannel
 from ua_env.radio.checks import as_numbers, finite_array
@@ -18,13 +19,13 @@ from ua_env.radio.hetnet import HetNetChannel
 from ua_env.radio.hexgrid import HexGrid
 from ua_env.radio.indoors import Indoors
 from ua_env.radio.presets import PRESETS, preset_fields
+from ua_env.radio.reading.deployment import PlaceOptions, read_deployment
 from ua_env.radio.settings import Settings, stated_fields
-from ua_env.radio.site_files import read_deployment
 from ua_env.radio.sites import Sites
 from ua_env.radio.trace import Trace
 from ua_env.radio.urban import UrbanChannel
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _CHANNELS: dict[str, type] = {"paper": PaperChannel, "urban": UrbanChannel, "hetnet": HetNetChannel}
 _GROUPS: dict[str, type] = {"layout": HexGrid, "sector_antenna": SectorAntenna, "indoors": Indoors}
@@ -38,7 +39,7 @@ _SITE_KEYS = {
     "azimuth": "azimuths",
     "height": "heights",
 }
-_READING_OPTIONS = ("bbox", "encoding", "decimal")
+_READING_OPTIONS = tuple(PlaceOptions.__annotations__)
 _DEEPEST = 8
 
 
@@ -115,16 +116,20 @@ def load_fields(path: FilePath) -> dict[str, Any]:
     return preset_fields(preset, table)
 
 
-def place_fields(sites: Any, users: Any, trace: Any, changes: dict[str, Any]) -> dict[str, Any]:
+def place_fields(
+    sites: TableLike | None, users: TableLike | None, trace: TableLike | Trace | None, changes: dict[str, Any]
+) -> dict[str, Any]:
     """The fields that tables of sites, users and paths give, with `changes`, which may also say how to read them."""
-    options = {key: changes.get(key) for key in _READING_OPTIONS}
-    if options["encoding"] is not None and not isinstance(options["encoding"], str):
-        raise ValueError(f"encoding must be text, got {repr(options['encoding'])[:80]}")
-    read, positions = read_deployment(sites, users, **options)
-    found: dict[str, Any] = {"sites": read, "num_stations": len(read), "trace": trace}
-    if positions is not None:
-        found |= {"user_positions": positions, "num_users": len(positions)}
-    return found | {key: value for key, value in changes.items() if key not in options}
+    options: Any = {key: value for key, value in changes.items() if key in _READING_OPTIONS}
+    read = read_deployment(sites, users, None if isinstance(trace, Trace) else trace, **options)
+    found: dict[str, Any] = {}
+    if read.sites is not None:
+        found |= {"sites": read.sites, "num_stations": len(read.sites)}
+    if read.user_positions is not None:
+        found |= {"user_positions": read.user_positions, "num_users": len(read.user_positions)}
+    if (samples := read.trace) is not None:
+        trace = Trace(samples.times, samples.users, samples.positions, names=samples.names)
+    return found | {"trace": trace} | {key: value for key, value in changes.items() if key not in options}
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -208,13 +213,13 @@ def _trace(tables: Any, text: str) -> Trace:
     _check_tables("trace", tables, ("times", "positions"), ["name"], text)
     paths = {}
     for index, table in enumerate(tables):
-        with naming(f"trace[{index}]"):
-            name, count = str(table.get("name", index)), as_numbers("times", table["times"]).size
-            if name in paths:
-                raise ValueError(f"the name {name!r} is taken by an earlier user")
-            times = finite_array("times", table["times"], (count,), signed=True)
-            paths[name] = np.column_stack(
-                [times, finite_array("positions", table["positions"], (count, 2), signed=True)]
-            )
+        name, place = str(table.get("name", index)), f"trace[{index}]"
+        if name in paths:
+            raise ValueError(f"{place} has the name {name!r} of an earlier user")
+        count = as_numbers(f"{place}.times", table["times"]).size
+        times = finite_array(f"{place}.times", table["times"], (count,), signed=True)
+        positions = finite_array(f"{place}.positions", table["positions"], (count, 2), signed=True)
+        paths[name] = np.column_stack([times, positions])
     samples = np.concatenate(list(paths.values()))
-    return Trace(samples[:, 0], np.repeat(list(paths), [len(path) for path in paths.values()]), samples[:, 1:])
+    users = np.repeat(np.arange(len(paths)), [len(path) for path in paths.values()])
+    return Trace(samples[:, 0], users, samples[:, 1:], names=list(paths))

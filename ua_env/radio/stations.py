@@ -60,8 +60,7 @@ class Masts:
     of_station: Ints
     is_macro: Bools
     heights: Floats
-    #: The stations that are sectors, and the number of their masts.
-    sectors: Ints
+    #: How many masts have sectors.
     num_sectored: int
 
     @classmethod
@@ -75,4 +74,4 @@ class Masts:
             of_station[j] = numbers.setdefault((place, stations.is_macro[j], stations.heights[j]), len(numbers))
         of_station[others] = len(numbers) + np.arange(len(others))
         first = np.unique(of_station, return_index=True)[1]
-        return cls(first, of_station, stations.is_macro[first], stations.heights[first], sectors, len(numbers))
+        return cls(first, of_station, stations.is_macro[first], stations.heights[first], len(numbers))

@@ -1,6 +1,6 @@
 """Users' recorded paths."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -22,6 +22,7 @@ class Trace:
         times: (N,) in seconds, in any order. They are counted from the earliest.
         users: (N,) whose each sample is, as numbers or text. Users are numbered in the order that they first appear.
         positions: (N, 2) in metres.
+        names: of the users, if `users` holds indices into this list.
     """
 
     names: tuple[str, ...]
@@ -29,7 +30,9 @@ class Trace:
     _places: Floats  # (2, N)
     _starts: Ints  # user k has the samples from _starts[k] up to _starts[k + 1]
 
-    def __init__(self, times: ArrayLike, users: ArrayLike, positions: ArrayLike) -> None:
+    def __init__(
+        self, times: ArrayLike, users: ArrayLike, positions: ArrayLike, *, names: Sequence[str] | None = None
+    ) -> None:
         count = as_numbers("times", times).size
         if not count:
             raise ValueError("a trace needs at least one sample")
@@ -37,7 +40,7 @@ class Trace:
         places = finite_array("positions", positions, (count, 2), signed=True)
         if given.max() / 2 - given.min() / 2 > _LONGEST_SECONDS / 2:
             raise ValueError(f"times run from {given.min():g} to {given.max():g}, which is too long to be in seconds")
-        names, owners = _numbered(users, count)
+        names, owners = _numbered(users, count, names)
         order = np.lexsort((given, owners))
         given, owners, places = given[order], owners[order], places[order]
         repeated = (np.diff(owners) == 0) & (np.diff(given) == 0)
@@ -104,11 +107,15 @@ class Trace:
         return f"Trace(num_users={self.num_users}, samples={len(self._times)}, duration={self.duration:g})"
 
 
-def _numbered(users: Any, count: int) -> tuple[tuple[str, ...], Ints]:
+def _numbered(users: Any, count: int, names: Sequence[str] | None) -> tuple[tuple[str, ...], Ints]:
     """The distinct users' names in the order of their first samples, and each sample's user."""
     labels = np.asarray(users)
     if labels.shape != (count,):
         raise ValueError(f"users must have shape {(count,)}, as times has, got {labels.shape}")
+    if names is not None and (labels.dtype.kind not in "iu" or not 0 <= labels.min() <= labels.max() < len(names)):
+        raise ValueError(f"users must be indices into the {len(names)} names")
+    if names is not None and len(set(map(str, names))) < len(names):
+        raise ValueError("names must all differ")
     if labels.dtype.kind not in "iuU":
         for n, label in enumerate(labels.tolist()):
             if label is None or label != label:
@@ -116,4 +123,5 @@ def _numbered(users: Any, count: int) -> tuple[tuple[str, ...], Ints]:
         labels = labels.astype(str)
     distinct, first, owners = np.unique(labels, return_index=True, return_inverse=True)
     order = np.argsort(first)
-    return tuple(map(str, distinct[order].tolist())), np.argsort(order)[owners]
+    found = distinct[order].tolist()
+    return tuple(str(each if names is None else names[each]) for each in found), np.argsort(order)[owners]
