@@ -1,10 +1,12 @@
-"""Random waypoint movement and redrawn fading, alone and in the games."""
+"""Movement, activity, shadowing and redrawn fading, alone and in the games."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from ua_env import Scenario, agents, association_v0, baselines, bidding_v0, pricing_v0
-from ua_env.radio import as_source
+from ua_env.radio import HetNetChannel, HexGrid, as_source
 from ua_env.radio.mobility import walk
 
 
@@ -50,3 +52,65 @@ def test_regret_is_never_negative_on_the_move(module, objective):
     optima = np.array([baselines.optimal(network, objective).value for network in episode.networks])
     assert len(set(optima)) == len(optima)
     assert (optima - episode.value).min() > -1e-9
+
+
+def places_of(networks):
+    return np.array([network.user_positions for network in networks])
+
+
+def apart(grid, users, others):
+    return np.linalg.norm(grid.offsets(users, others), axis=-1)
+
+
+def test_users_cross_a_wrapped_grid_in_straight_lines():
+    grid = HexGrid()
+    places = places_of(rounds(Scenario(layout=grid, num_users=50, speed=100), 30))
+    steps = np.array([grid.offsets(places[n + 1], places[n]).diagonal().T for n in range(29)])
+    np.testing.assert_allclose(np.linalg.norm(steps, axis=-1), 100)
+    np.testing.assert_allclose(steps, steps[[0] * 29], atol=1e-8)
+    assert np.linalg.norm(places, axis=-1).max() < grid.radius
+
+
+def test_a_bounce_is_a_reflection():
+    grid = HexGrid(rings=0, wrap_around=False)
+    slow, fast = (Scenario(layout=grid, num_users=40, speed=speed) for speed in (3, 1500))
+    places = places_of(rounds(slow, 501))
+    np.testing.assert_allclose(places[-1], rounds(fast, 2)[1].user_positions, atol=1e-6)
+    steps = np.linalg.norm(np.diff(places, axis=0), axis=-1)
+    assert steps.max() == pytest.approx(3)
+    assert np.isclose(steps, 3).mean() > 0.98
+    assert grid.radius - 1 < np.linalg.norm(places, axis=-1).max() <= grid.radius
+
+
+def test_crowds_and_clusters_keep_together():
+    crowds, clusters = Scenario.preset("hetnet-crowds", speed=10), Scenario.preset("hetnet-small", speed=15)
+    for network in rounds(crowds, 41)[::20]:
+        neighbours = (apart(crowds.layout, network.user_positions, network.user_positions) <= 100).sum(axis=1)
+        assert 0.6 < (neighbours > 25).mean() < 0.8
+    for network in rounds(clusters, 41)[::20]:
+        nearest = apart(clusters.layout, network.user_positions, network.station_positions[21:]).min(axis=1)
+        assert 0.6 < (nearest <= 40).mean() < 0.8
+
+
+@pytest.mark.parametrize(("distance", "kept"), [(50, np.exp(-0.2)), (None, 1)])
+def test_shadowing_decorrelates_with_the_distance_moved(distance, kept):
+    scenario = Scenario.preset("hetnet", speed=10, shadowing_distance=distance)
+    smooth = replace(scenario, channel=HetNetChannel(macro_shadowing_db=0, pico_shadowing_db=0))
+    pairs = zip(rounds(scenario, 16), rounds(smooth, 16), strict=True)
+    shadow = np.array([10 * np.log10(rough.gains / flat.gains)[:, 21:] for rough, flat in pairs])
+    np.testing.assert_allclose(np.corrcoef(shadow.reshape(16, -1))[0], kept ** np.arange(16), atol=0.015)
+    np.testing.assert_allclose(shadow.std(axis=(1, 2)), 10, rtol=0.015)
+    assert np.mean(abs(shadow[-1]) > 20) == pytest.approx(0.0455, abs=0.004)
+    for first, second in ((shadow[-1, 1:], shadow[-1, :-1]), (shadow[-1, :, 1:], shadow[-1, :, :-1])):
+        assert abs(np.corrcoef(first.ravel(), second.ravel())[0, 1]) < 0.015
+
+
+def test_users_switch_between_active_and_idle():
+    always = Scenario.preset("tiny", num_users=2000, round_seconds=0.1)
+    networks = rounds(replace(always, mean_active_seconds=6, mean_idle_seconds=2), 100)
+    active = np.array([network.rates.any(axis=1) for network in networks])
+    assert active[0].mean() == pytest.approx(0.75, abs=0.03)
+    assert active.mean() == pytest.approx(0.75, abs=0.02)
+    assert 0.1 / (~active[1:][active[:-1]]).mean() == pytest.approx(6, rel=0.1)
+    assert 0.1 / active[1:][~active[:-1]].mean() == pytest.approx(2, rel=0.1)
+    assert np.array_equal(networks[-1].rates, always.sample(5).rates * active[-1][:, None])

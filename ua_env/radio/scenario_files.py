@@ -41,6 +41,7 @@ _SITE_KEYS = {
 }
 _READING_OPTIONS = tuple(PlaceOptions.__annotations__)
 _DEEPEST = 8
+_TOO_LARGE = "holds a whole number too large for TOML's 64 bits"
 
 
 def save_fields(scenario: Settings, path: FilePath) -> None:
@@ -137,6 +138,10 @@ def _parse(text: str) -> dict[str, Any]:
         table = tomllib.loads(text)
     except RecursionError:
         raise ValueError(f"lists or tables are nested more than {_DEEPEST} deep") from None
+    except tomllib.TOMLDecodeError:
+        raise
+    except ValueError:  # Python's own limit on digits
+        raise ValueError(f"the file {_TOO_LARGE}") from None
     if not table:
         raise ValueError("the file sets nothing")
     for key, value in table.items():
@@ -146,12 +151,15 @@ def _parse(text: str) -> dict[str, Any]:
 
 def _check_value(key: str, value: Any, depth: int) -> None:
     if isinstance(value, int) and not -(2**63) <= value < 2**63:
-        raise ValueError(f"{key} holds a whole number too large for TOML's 64 bits")
-    if isinstance(value, list | dict):
-        if not depth:
-            raise ValueError(f"{key} holds lists or tables nested more than {_DEEPEST} deep")
-        for name, inner in value.items() if isinstance(value, dict) else ((key, each) for each in value):
-            _check_value(name, inner, depth - 1)
+        raise ValueError(f"{key} {_TOO_LARGE}")
+    if isinstance(value, list | dict) and not depth:
+        raise ValueError(f"{key} holds lists or tables nested more than {_DEEPEST} deep")
+    if isinstance(value, list):
+        for inner in value:
+            _check_value(key, inner, depth - 1)
+    elif isinstance(value, dict):
+        for name, inner in value.items():
+            _check_value(f"{key}.{name}", inner, depth - 1)
 
 
 def _names(kind: type) -> list[str]:

@@ -15,6 +15,7 @@ from ua_env.radio.trace import Trace
 
 MAX_POWER_DBM = 200.0
 
+_MAX_TRACE_ROUNDS = 1e15
 _PLAIN_SECTOR = SectorAntenna()
 
 
@@ -153,6 +154,8 @@ class Settings:
         if self.trace is not None:
             if self.num_users > self.trace.num_users:
                 raise ValueError(f"num_users={self.num_users}, but the trace has {self.trace.num_users}")
+            if self.trace.duration > _MAX_TRACE_ROUNDS * self.round_seconds:
+                raise ValueError(f"round_seconds={self.round_seconds:g} is too short for {self.trace!r}")
             for name in ("user_positions", "hotspots", "speed"):
                 if getattr(self, name):
                     raise ValueError(f"{name} cannot be combined with a trace, which places and moves the users")
