@@ -50,7 +50,8 @@ def _stacked(actions: list[Array], leading: tuple[int, ...]) -> Array:
 def start_episode(policy: Policy, seed: int) -> None:
     """Tell a policy with memory or randomness that an episode, or a batch of them, begins."""
     if hasattr(policy, "start_episode"):
-        policy.start_episode(seed)
+        # A larger seed is hashed, since some libraries' seeding takes only 32 bits.
+        policy.start_episode(seed if seed < 2**32 else int(np.random.SeedSequence(seed).generate_state(1)[0]))
 
 
 class Driver:
