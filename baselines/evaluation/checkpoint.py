@@ -4,6 +4,7 @@ import json
 import os
 import zipfile
 import zlib
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,12 @@ from typing import Any
 import numpy as np
 
 from ua_env._support import atomic_path
-from ua_env.baselines.evaluation.report import check_format, differences
-from ua_env.baselines.evaluation.trial import Measures
+from ua_env._version import __version__
+from ua_env.baselines.evaluation.stored import check_format, notify, printable, setting_differences
+from ua_env.baselines.evaluation.trial import Measures, Played, changed
 
 FORMAT = "ua-env checkpoint"
-VERSION = 1
+VERSION = 2  # 2 added metrics, and the hash of a model's statistics
 
 _PATTERN = "episodes-from-*.npz"
 
@@ -29,43 +31,74 @@ class Checkpoint:
             raise ValueError(f"the checkpoint {folder} must be a folder, but it is a file")
         self._run = run
 
-    def load(self) -> dict[int, Measures]:
-        """The kept batches by first seed. A damaged one is left out, to be played again."""
-        kept: dict[int, Measures] = {}
+    def resume(self, batches: Sequence[range], replay: Callable[[range], Played]) -> list[Played]:
+        """The kept batches that still hold. Of those that were measured alike, the first is played again to see."""
+        by_start = {batch.start: batch for batch in batches}
+        resumed = []
+        for (release, _), group in self._load().items():
+            kept = [Played(by_start[start], group[start]) for start in sorted(group.keys() & by_start.keys())]
+            if not kept:
+                continue
+            again = replay(kept[0].seeds)
+            if reason := self._outdated(release, kept[0], again.measures):
+                count = sum(len(each.seeds) for each in kept)
+                notify(f"Playing {count} kept episodes again: ua-env {printable(release)} measured them, and {reason}.")
+                self.save(again)
+                kept = []
+            resumed += [again, *kept[1:]]
+        return resumed
+
+    def save(self, played: Played) -> None:
+        first = played.seeds.start
+        header = {
+            "format": FORMAT,
+            "version": VERSION,
+            "run": self._run | {"release": __version__},
+            "first_seed": first,
+        }
+        self._folder.mkdir(parents=True, exist_ok=True)
+        with atomic_path(self._folder / _PATTERN.replace("*", str(first))) as scratch:
+            np.savez(scratch, header=json.dumps(header), **_flat(played.measures))
+
+    def _load(self) -> dict[tuple[str, frozenset[str]], dict[int, Measures]]:
+        """The kept batches by release and metrics, then by first seed. A damaged one is left to be played again."""
+        groups: dict[tuple[str, frozenset[str]], dict[int, Measures]] = {}
         for path in sorted(self._folder.glob(_PATTERN)):
             try:
                 with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
                     arrays = dict(archive)
                 header = json.loads(str(arrays.pop("header")))
-            except (ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
+                check_format(header, FORMAT, header["version"], path)
+                run, first = dict(header["run"]), int(header["first_seed"])
+            except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
                 continue
             check_format(header, FORMAT, VERSION, path)
-            if changed := differences(header["run"], self._run):
-                raise self._refusal(f"it differs in {'; '.join(changed)}")
-            measures = kept[header["first_seed"]] = {}
+            release = str(run.pop("release", "?"))
+            if header["version"] == 1:  # it ignored a model's statistics; the replay shows whether they matter
+                run["statistics"] = self._run.get("statistics")
+            if found := setting_differences(run, self._run):
+                raise self._refusal(f"it differs in {'; '.join(found)}")
+            measures = groups.setdefault((release, frozenset(arrays)), {})[first] = {}
             for key, array in arrays.items():
                 lineup, _, metric = key.partition(".")
                 measures.setdefault(lineup, {})[metric] = array
-        return kept
+        return groups
 
-    def save(self, seeds: range, measures: Measures) -> None:
-        header = {"format": FORMAT, "version": VERSION, "run": self._run, "first_seed": seeds.start}
-        arrays: dict[str, Any] = {
-            f"{lineup}.{metric}": array for lineup, measured in measures.items() for metric, array in measured.items()
-        }
-        self._folder.mkdir(parents=True, exist_ok=True)
-        with atomic_path(self._folder / _PATTERN.replace("*", str(seeds.start))) as scratch:
-            np.savez(scratch, header=json.dumps(header), **arrays)
-
-    def check_replay(self, seeds: range, kept: Measures, replayed: Measures) -> None:
-        """Refuse kept episodes that now play differently, as after a change in weights that a policy loads."""
-        for lineup, measured in replayed.items():
-            for metric, array in measured.items():
-                if not np.allclose(array, kept[lineup][metric], rtol=1e-9, atol=1e-12):
-                    raise self._refusal(
-                        f"seeds {seeds.start} to {seeds[-1]} now give another {metric}, so a policy has changed"
-                        " or does not repeat itself"
-                    )
+    def _outdated(self, release: str, kept: Played, replayed: Measures) -> str | None:
+        """Why kept episodes no longer hold, if so. Within one release a change is the policy's, and is refused."""
+        old, new = _flat(kept.measures), _flat(replayed)
+        if old.keys() != new.keys():
+            added = [key.partition(".")[2] for key in new if key not in old]
+            return f"{added[0]} has been added" if added else "fewer figures are now asked for"
+        if (key := changed(new, old)) is None:
+            return None
+        metric = key.partition(".")[2]
+        if release != __version__:
+            return f"their {metric} now comes out otherwise"
+        raise self._refusal(
+            f"seeds {kept.seeds.start} to {kept.seeds[-1]} now give another {metric}, so a policy has changed, or does"
+            " not repeat itself for want of start_episode(seed)"
+        )
 
     def _refusal(self, reason: str) -> ValueError:
         return ValueError(
@@ -79,3 +112,7 @@ def discard_checkpoint(folder: Path) -> None:
         path.unlink(missing_ok=True)
     with suppress(OSError):
         folder.rmdir()
+
+
+def _flat(measures: Measures) -> dict[str, Any]:
+    return {f"{lineup}.{metric}": array for lineup, measured in measures.items() for metric, array in measured.items()}

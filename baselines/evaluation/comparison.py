@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from ua_env._support import Array, check_choice
-from ua_env.baselines.evaluation.report import Report, differences
+from ua_env.baselines.evaluation.metrics import is_cost
+from ua_env.baselines.evaluation.report import Report
 from ua_env.baselines.evaluation.statistics import Comparison, paired_comparison
+from ua_env.baselines.evaluation.stored import printable, setting_differences
+from ua_env.games.roles import USER
 
 Runs = Report | Sequence[Report]  # one report, or one for each training seed
-
-_COSTS = ("regret", "regret_share", "handovers", "settled_round", "nash_conv", "blocking_pairs")
 
 
 def compare(reports: Runs, baseline: Runs, *, metric: str = "total_regret") -> Comparison:
@@ -19,12 +20,8 @@ def compare(reports: Runs, baseline: Runs, *, metric: str = "total_regret") -> C
     ours, theirs = _listed(reports), _listed(baseline)
     sides = {"report": ours, "baseline": theirs}
     check_comparable({f"{side} {n} ({run.name})": run for side in sides for n, run in enumerate(sides[side], 1)})
+    _check_same_meaning([*ours, *theirs], metric)
     return paired_comparison(scores(ours, metric), scores(theirs, metric), lower_is_better=is_cost(metric))
-
-
-def is_cost(metric: str) -> bool:
-    """Whether less of a metric is better."""
-    return metric.endswith(_COSTS)
 
 
 def scores(runs: Sequence[Report], metric: str) -> Array:
@@ -38,13 +35,31 @@ def check_comparable(reports: Mapping[str, Report]) -> None:
     """Refuse reports of different games, options, scenarios or seeds, and name the difference."""
     (first_name, first), *others = reports.items()
     for name, other in others:
-        changed = differences(_setting(first), _setting(other))
-        if first.game != other.game:
-            changed = changed[:1]  # the options of two games differ as a matter of course
+        changed = setting_differences(_setting(first), _setting(other))
         if not changed and not _same_optima(first, other):
             changed = ["their optima, so they did not meet the same networks"]
         if changed:
-            raise ValueError(f"cannot compare {first_name} with {name}: they differ in {'; '.join(changed)}")
+            raise ValueError(printable(f"cannot compare {first_name} with {name}: they differ in {'; '.join(changed)}"))
+
+
+def scores_agree(reports: Sequence[Report]) -> bool:
+    """Whether these comparable reports all take their score against the same optimum."""
+    return reports[0].objective == "revenue" or len({"episode_bound" in report.measured for report in reports}) == 1
+
+
+def _check_same_meaning(reports: Sequence[Report], metric: str) -> None:
+    """Refuse a metric that the reports did not all take in the same way."""
+    if metric == "score" and not scores_agree(reports):
+        raise ValueError(
+            "cannot compare scores: only some reports have the episode optimum. Compare total_welfare instead"
+        )
+    partial = any(np.any(report.measured.get("nash_conv_is_lower_bound", 0)) for report in reports)
+    sound = all("user_gain" in report.measured or report.policies.get(USER) == "scripted" for report in reports)
+    if metric == "nash_conv" and partial and not sound:
+        raise ValueError(
+            "cannot compare nash_conv: an older report counts the provider's gain against truthful users, whoever"
+            " played. Evaluate it again"
+        )
 
 
 def _same_optima(first: Report, other: Report) -> bool:
@@ -52,7 +67,7 @@ def _same_optima(first: Report, other: Report) -> bool:
 
 
 def _setting(report: Report) -> dict[str, Any]:
-    return {key: getattr(report, key) for key in ("game", "scenario", "options", "seed", "episodes")}
+    return {key: getattr(report, key) for key in ("game", "scenario", "options", "seed", "episodes", "thresholds")}
 
 
 def _listed(runs: Runs) -> list[Report]:

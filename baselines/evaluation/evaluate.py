@@ -1,42 +1,44 @@
 """Measure policies against the exact optimum, on networks that every policy meets alike."""
 
-import json
 import os
-from collections.abc import Callable
-from contextlib import closing
-from importlib.metadata import version
 from typing import Any
 
-import numpy as np
-
-from ua_env._support import check_count
-from ua_env.agents import Policy
-from ua_env.baselines.evaluation.checkpoint import Checkpoint
-from ua_env.baselines.evaluation.loading import NamedPolicy
+from ua_env._support import check_choice, check_count
+from ua_env.agents.episode import check_recordable
+from ua_env.baselines.evaluation.lineup import Given, Lineup, PolicyLike, make_lineup, reference_lineups
+from ua_env.baselines.evaluation.optima import OptimaSource, Wanted, solve_optima
 from ua_env.baselines.evaluation.report import Report
-from ua_env.baselines.evaluation.trial import SUBJECT, Measures, Player, Trial
-from ua_env.baselines.evaluation.workers import play_batches
+from ua_env.baselines.evaluation.runs import Progress as Progress
+from ua_env.baselines.evaluation.runs import run_trial
+from ua_env.baselines.evaluation.service import Thresholds
+from ua_env.baselines.evaluation.stored import notify
+from ua_env.baselines.evaluation.trial import SUBJECT, Trial, batch_size
+from ua_env.envs.seats import CONTROLLER
 from ua_env.games import Game, make_game
-from ua_env.games.roles import PROVIDER, USER
+from ua_env.games.roles import PROVIDER, STATION, USER
 from ua_env.radio import ScenarioLike
 
-Lineup = dict[str, Policy | NamedPolicy]
-Progress = Callable[[int, int], object]
-
-_SCRIPTED = NamedPolicy("scripted")
+MAX_ROUNDS = 20_000_000  # in all episodes of all line-ups; a report keeps about 100 bytes of each
+MAX_HELD_LINKS = 100_000_000  # in all rounds of a batch, which the episode optimum needs at once
 
 
 def evaluate(
     game: str,
-    scenario: ScenarioLike = "paper",
-    provider: Policy | str | None = None,
-    user: Policy | str | None = None,
+    scenario: ScenarioLike | None = None,
+    provider: PolicyLike | None = None,
+    user: Given = None,
     episodes: int = 100,
     seed: int = 0,
     *,
+    station: Given = None,
+    controller: PolicyLike | None = None,
+    vecnormalize: str | os.PathLike[str] | None = None,
     name: str | None = None,
     references: bool = False,
     exploitability: bool = False,
+    episode_optimum: bool = True,
+    outage_mbps: float | None = None,
+    ping_pong_seconds: float | None = None,
     jobs: int = 1,
     ray: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -46,93 +48,76 @@ def evaluate(
     """Play `episodes` episodes of a game, episode i with the seed `seed + i`, and report on every round.
 
     Args:
-        provider, user: a policy, or a name that `load_policy` takes. A side left out is scripted.
+        scenario: by default the game's own.
+        provider, user, station: a policy, or a name that `load_policy` takes. A side left out is scripted.
+            A dict such as `{"user_0": policy}` gives single agents their own, and reports what each earns.
+        controller: a policy that sees the global state and chooses for every agent.
+        vecnormalize: the file of a zip's `VecNormalize` statistics, if they do not lie beside it.
         name: what tables and plots call the result.
         references: also measure random play, scripted play and the greedy oracle on the same networks.
-        exploitability: also measure NashConv, and in bidding the blocking pairs, in the last round.
+        exploitability: also measure NashConv and its parts in the last round.
+        episode_optimum: with a handover cost, also solve each episode as a whole.
+        outage_mbps, ping_pong_seconds: the thresholds of outage (0.5) and of ping-pongs (5).
         jobs, ray: the number of local processes, or the address of a Ray cluster. Neither changes a number.
         checkpoint: a folder that keeps finished episodes, from which the same call resumes.
         progress: called with the episodes finished and their total, at the start and after each batch.
         options: the game's options, such as `max_rounds`.
     """
     rules = make_game(game, scenario, **options)
-    seed, episodes = check_count("seed", seed, minimum=0), check_count("episodes", episodes)
-    if check_count("jobs", jobs) > 1 and ray is not None:
-        raise ValueError(f"give jobs ({jobs}) or ray ({ray!r}), not both")
-    subject = _lineup(rules, {PROVIDER: provider, USER: user})
-    tested = [role for role, policy in subject.items() if policy != _SCRIPTED]
-    lineups = {SUBJECT: subject}
-    if references:
-        lineups["random"] = subject | dict.fromkeys(tested or rules.roles, NamedPolicy("random"))
-        if tested:
-            lineups["scripted"] = dict.fromkeys(rules.roles, _SCRIPTED)
-    player = Player(Trial(rules, lineups, greedy=references, exploitability=exploitability))
-
-    # Through JSON, so that a loaded report equals the one that was saved.
-    setting = json.loads(
-        json.dumps({"game": rules.name, "options": rules.options, "scenario": rules.source.describe(), "seed": seed})
+    given = {PROVIDER: provider, USER: user, STATION: station, CONTROLLER: controller}
+    trial = plan_trial(
+        rules,
+        make_lineup(rules, given, vecnormalize),
+        episodes,
+        seed,
+        references=references,
+        exploitability=exploitability,
+        episode_optimum=episode_optimum,
+        outage_mbps=outage_mbps,
+        ping_pong_seconds=ping_pong_seconds,
     )
-    store = None if checkpoint is None else Checkpoint(checkpoint, setting | _identity(player.trial, episodes))
-    batches = _play_all(player, range(seed, seed + episodes), jobs, ray, store, progress or (lambda *_: None))
-
-    def report(lineup: str, title: str, beside: dict[str, Report]) -> Report:
-        measured = {key: np.concatenate([batch[lineup][key] for batch in batches]) for key in batches[0][lineup]}
-        policies = {role: _label(policy) for role, policy in lineups[lineup].items()}
-        return Report(title, **setting, policies=policies, measured=measured, references=beside)
-
-    beside = {}
-    if references:
-        beside["random"] = report("random", "random", {})
-        beside["scripted"] = report("scripted" if tested else SUBJECT, "scripted", {})
-    return report(SUBJECT, str(name or " + ".join(_label(subject[role]) for role in tested) or "scripted"), beside)
+    return run_trial(trial, name=name, jobs=jobs, ray=ray, checkpoint=checkpoint, progress=progress)
 
 
-def _lineup(game: Game[Any], given: dict[str, Policy | str | None]) -> Lineup:
-    lineup: Lineup = dict.fromkeys(game.roles, _SCRIPTED)
-    for role, policy in given.items():
-        if policy is None:
-            continue
-        if role not in game.roles:
-            raise ValueError(f"the {game.name} game has no {role}, but got the {role} policy {policy!r:.80}")
-        if isinstance(policy, str | os.PathLike):
-            lineup[role] = NamedPolicy.read(os.fspath(policy))
-        elif callable(policy):
-            lineup[role] = policy
-        else:
-            raise ValueError(f"the {role} policy must be a callable or a name, got {policy!r:.80}")
-    return lineup
+def plan_trial(
+    game: Game[Any],
+    lineup: Lineup,
+    episodes: int,
+    seed: int,
+    *,
+    references: bool = False,
+    exploitability: bool = False,
+    episode_optimum: bool = True,
+    optima: OptimaSource = solve_optima,
+    **thresholds: float | None,
+) -> Trial:
+    """Check the arguments of `evaluate`, and say what to play. `optima` may serve cached ones; workers get a copy."""
+    seed, episodes = check_count("seed", seed, minimum=0), check_count("episodes", episodes)
+    check_choice("episode_optimum", episode_optimum, (True, False))
+    if exploitability and game.spec.gains is None:
+        raise ValueError(f"exploitability is not defined for the {game.name} game")
+    lineups = {SUBJECT: lineup} | (reference_lineups(game, lineup) if references else {})
+    check_length(game, episodes, len(lineups))
+    whole = episode_optimum and game.handover_cost > 0 and _can_hold_episodes(game)
+    wanted = Wanted(references, whole, Thresholds.of(game.objective, **thresholds))
+    return Trial(game, range(seed, seed + episodes), lineups, wanted, exploitability, optima)
 
 
-def _label(policy: Policy | NamedPolicy) -> str:
-    return policy.name if isinstance(policy, NamedPolicy) else str(getattr(policy, "__name__", type(policy).__name__))
+def check_length(game: Game[Any], episodes: int, lineups: int) -> None:
+    """Refuse a run whose report could not be held."""
+    check_recordable(game)
+    if episodes * game.max_rounds * lineups > MAX_ROUNDS:
+        raise ValueError(
+            f"{episodes:,} episodes of {game.max_rounds:,} rounds are too many: a report and its references hold"
+            f" at most {MAX_ROUNDS:,} rounds in all. Split the run by seed"
+        )
 
 
-def _identity(trial: Trial, episodes: int) -> dict[str, Any]:
-    """What, beside the setting, must be the same for a run to resume."""
-    policies = {
-        role: {"name": _label(policy), "file_hash": policy.digest() if isinstance(policy, NamedPolicy) else None}
-        for role, policy in trial.lineups[SUBJECT].items()
-    }
-    extras = {"references": trial.greedy, "exploitability": trial.exploitability}
-    return {"episodes": episodes, "release": version("ua-env"), **policies, **extras}
-
-
-def _play_all(
-    player: Player, seeds: range, jobs: int, ray: str | None, store: Checkpoint | None, progress: Progress
-) -> list[Measures]:
-    """Every batch in order, playing those that the checkpoint lacks."""
-    batches = player.trial.batches(seeds)
-    finished = store.load() if store else {}
-    kept = [batch for batch in batches if batch.start in finished]
-    if store and kept:
-        store.check_replay(kept[-1], finished[kept[-1].start], player.play(kept[-1]))
-    count = sum(map(len, kept))
-    progress(count, len(seeds))
-    with closing(play_batches(player, [each for each in batches if each.start not in finished], jobs, ray)) as results:
-        for batch, measures in results:
-            if store:
-                store.save(batch, measures)
-            finished[batch.start] = measures
-            count += len(batch)
-            progress(count, len(seeds))
-    return [finished[batch.start] for batch in batches]
+def _can_hold_episodes(game: Game[Any]) -> bool:
+    links = batch_size(game) * game.num_users * game.num_stations * game.max_rounds
+    if too_many := game.source.dynamic and links > MAX_HELD_LINKS:
+        notify(
+            f"Leaving out the episode optimum: it would hold {links:,} links at once, and the limit is"
+            f" {MAX_HELD_LINKS:,}. Regret is taken against each round's optimum."
+        )
+    return not too_many

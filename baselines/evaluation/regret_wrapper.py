@@ -9,60 +9,30 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from pettingzoo import ParallelEnv
 from pettingzoo.utils.wrappers import BaseParallelWrapper
 
-from ua_env._support import Floats
+from ua_env._support import Floats, check_choice
 from ua_env.agents.policy import game_of
-from ua_env.baselines.oracles.regret import RoundSolver, regret_of, regret_share
+from ua_env.baselines.evaluation.regret_meter import RegretMeter
 from ua_env.envs.aec import AECGameEnv
 from ua_env.envs.batch import BatchEnv, ByRole, Infos
 from ua_env.envs.view import Seed
-from ua_env.games import Outcome
 
 
-def with_regret(env: Any) -> Any:
+def with_regret(env: Any, *, episode_optimum: bool = False) -> Any:
     """Wrap any env of this package, before its `reset`.
 
     Every info gains `optimum`, `regret` and `regret_share` of the last finished round, and `total_regret` of the
-    episode so far. All are 0 until the first round ends.
+    episode so far. All are 0 until the first round ends. With `episode_optimum` it also gains that, `episode_gap`,
+    `net_regret` and `score`, which are 0 until the episode ends.
     """
     game_of(env)
+    check_choice("episode_optimum", episode_optimum, (True, False))
     if isinstance(env, AECGameEnv):
-        return AECGameEnv(with_regret(env.env))
+        return AECGameEnv(with_regret(env.env, episode_optimum=episode_optimum))
     wrappers: dict[type, Any] = {ParallelEnv: _Parallel, BatchEnv: _Batch, gymnasium.Env: _Single, VectorEnv: _Vector}
     for kind, wrapper in wrappers.items():
         if isinstance(env, kind):
-            return wrapper(env)
+            return wrapper(env, episode_optimum)
     raise TypeError(f"with_regret cannot wrap a {type(env).__name__}: apply it before other wrappers")
-
-
-class _Meter:
-    """The figures of the last finished round in each of an env's B games."""
-
-    def __init__(self, env: Any) -> None:
-        self._env = env.unwrapped
-        self._solve = RoundSolver(game_of(env).objective)
-        self._outcome: Outcome | None = None
-        self.restart()
-
-    def restart(self) -> dict[str, Floats]:
-        zeros = np.zeros(self._env.match.num_envs)
-        self._outcome = self._env.outcome
-        self._figures = dict.fromkeys(("optimum", "regret", "regret_share", "total_regret"), zeros)
-        return self._figures
-
-    def read(self) -> dict[str, Floats]:
-        outcome = self._env.outcome
-        if outcome is None:
-            return self.restart()
-        if outcome is not self._outcome:
-            self._outcome, optimum = outcome, self._solve(outcome.valued)
-            regret = regret_of(outcome.value, optimum)
-            self._figures = {
-                "optimum": optimum,
-                "regret": regret,
-                "regret_share": regret_share(outcome.value, optimum),
-                "total_regret": self._figures["total_regret"] + regret,
-            }
-        return self._figures
 
 
 def _scalars(figures: dict[str, Floats]) -> dict[str, float]:
@@ -70,9 +40,9 @@ def _scalars(figures: dict[str, Floats]) -> dict[str, float]:
 
 
 class _Parallel(BaseParallelWrapper[str, Any, Any]):
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: Any, episode_optimum: bool = False) -> None:
         super().__init__(env)
-        self._meter = _Meter(env)
+        self._meter = RegretMeter(env, episode_optimum)
 
     def __getattr__(self, name: str) -> Any:
         if name == "env":  # not set yet while a copy is being made
@@ -103,9 +73,9 @@ class _Parallel(BaseParallelWrapper[str, Any, Any]):
 class _Batch(BatchEnv):
     """A BatchEnv over the same games, so that whatever takes a BatchEnv takes this."""
 
-    def __init__(self, env: BatchEnv) -> None:
+    def __init__(self, env: BatchEnv, episode_optimum: bool) -> None:
         vars(self).update(vars(env))
-        self._meter = _Meter(self)
+        self._meter = RegretMeter(self, episode_optimum)
 
     def reset(self, seed: Seed = None, options: dict[str, Any] | None = None) -> tuple[ByRole, Infos]:
         observations, infos = super().reset(seed, options)
@@ -126,10 +96,10 @@ class _Batch(BatchEnv):
 
 
 class _Single(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
-    def __init__(self, env: Any) -> None:
-        gymnasium.utils.RecordConstructorArgs.__init__(self)
+    def __init__(self, env: Any, episode_optimum: bool = False) -> None:
+        gymnasium.utils.RecordConstructorArgs.__init__(self, episode_optimum=episode_optimum)
         gymnasium.Wrapper.__init__(self, env)
-        self._meter = _Meter(env)
+        self._meter = RegretMeter(env, episode_optimum)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         observation, info = self.env.reset(seed=seed, options=options)
@@ -141,9 +111,9 @@ class _Single(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConst
 
 
 class _Vector(VectorWrapper):
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: Any, episode_optimum: bool = False) -> None:
         super().__init__(env)
-        self._meter = _Meter(env)
+        self._meter = RegretMeter(env, episode_optimum)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
         observations, infos = self.env.reset(seed=seed, options=options)

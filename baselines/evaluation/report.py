@@ -3,7 +3,7 @@
 import csv
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -12,16 +12,15 @@ from typing import Any
 import numpy as np
 
 from ua_env._support import Array, atomic_path, check_choice, check_count
+from ua_env.baselines.evaluation import metrics
+from ua_env.baselines.evaluation.service import THROUGHPUT
 from ua_env.baselines.evaluation.statistics import Estimate, interquartile_mean, mean_interval
-from ua_env.baselines.oracles.regret import regret_of, regret_share
+from ua_env.baselines.evaluation.stored import check_format, printable
 
 FORMAT = "ua-env report"
-VERSION = 1
-
-_SUMMED = ("value", "optimum", "revenue", "user_utility", "welfare", "sum_rate", "handovers")
-_AVERAGED = ("served", "fairness")
-_OPTIONAL_BY_ROUND = ("greedy",)
-_OPTIONAL_BY_EPISODE = ("nash_conv", "blocking_pairs")
+VERSION = 2  # 2 added metrics, the objective and the thresholds
+MAX_FILE_BYTES = 1_000_000_000  # reading takes about five times as much memory
+MAX_SAVED_NUMBERS = MAX_FILE_BYTES // 27  # none takes more characters
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +35,12 @@ class Report:
     policies: dict[str, str]
     measured: dict[str, Array]  # what play recorded; every other metric follows from these
     references: dict[str, "Report"] = field(default_factory=dict)
+    objective: str = ""
+    thresholds: dict[str, float] = field(default_factory=dict)  # of outage and ping-pongs, where they are measured
+
+    def __post_init__(self) -> None:
+        if not self.objective:  # version 1 stated none: in its three games, it was an option or else revenue
+            object.__setattr__(self, "objective", str(self.options.get("objective", "revenue")))
 
     @property
     def episodes(self) -> int:
@@ -49,34 +54,25 @@ class Report:
     @cached_property
     def by_round(self) -> dict[str, Array]:
         """Metrics of shape (episodes, rounds)."""
-        series = {name: array for name, array in self.measured.items() if array.ndim == 2}
-        value, optimum = series["value"], series["optimum"]
-        return series | {"regret": regret_of(value, optimum), "regret_share": regret_share(value, optimum)}
+        return metrics.by_round(self.objective, self.measured)
 
     @cached_property
     def by_episode(self) -> dict[str, Array]:
         """Metrics of shape (episodes,)."""
-        metrics: dict[str, Array] = {}
-        for name, series in self.by_round.items():
-            metrics[f"final_{name}"] = series[:, -1]
-            if name in _AVERAGED:
-                metrics[f"mean_{name}"] = series.mean(axis=1)
-            elif name != "regret_share":
-                metrics[f"total_{name}"] = series.sum(axis=1)
-        metrics["total_regret_share"] = regret_share(metrics["total_value"], metrics["total_optimum"])
-        return metrics | {name: array for name, array in self.measured.items() if array.ndim == 1}
+        return metrics.by_episode(self.objective, self.measured, self.by_round)
 
     def __getitem__(self, metric: str) -> Array:
-        metrics = self.by_round | self.by_episode
-        check_choice("metric", metric, metrics)
-        return metrics[metric]
+        known = self.measured | self.by_round | self.by_episode
+        check_choice("metric", metric, known)
+        return known[metric]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Report) and self._contents() == other._contents()
 
     def __repr__(self) -> str:
-        share = self.by_episode["final_regret_share"].mean()
-        return f"<Report {self.name!r}: {self.game}, {self.episodes} episodes, final regret {share:.2%}>"
+        score, share = (self.by_episode[name].mean() for name in ("score", "final_regret_share"))
+        played = f"{printable(self.game)}, {self.episodes} episodes"
+        return f"<Report {self.name!r}: {played}, score {score:.3f}, final regret {share:.2%}>"
 
     def estimate(self, metric: str) -> Estimate:
         """The mean of a metric by episode, with its 95% interval."""
@@ -92,6 +88,8 @@ class Report:
 
     def to_json(self) -> str:
         """The text that `save` writes."""
+        reports = (self, *self.references.values())
+        check_savable(sum(array.size for report in reports for array in report.measured.values()))
         document = {"format": FORMAT, "version": VERSION, "summary": self.summary(), **self._contents()}
         return json.dumps(document, allow_nan=False)
 
@@ -102,22 +100,19 @@ class Report:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Report":
         """Read a saved report. This runs no code from the file."""
-        try:
-            document = json.loads(Path(path).read_bytes())
-        except (ValueError, RecursionError) as error:
-            raise ValueError(f"{path} is not a {FORMAT}: it is not valid JSON ({error})") from error
+        document = _read_json(Path(path))
         check_format(document, FORMAT, VERSION, path)
         try:
             return cls._from_contents(document)
         except KeyError as error:
             raise ValueError(f"{path} is damaged: it has no {error}") from error
-        except (TypeError, ValueError) as error:
+        except (TypeError, ValueError, RecursionError) as error:
             raise ValueError(f"{path} is damaged: {error}") from error
 
     def to_csv(self, path: str | os.PathLike[str], *, by: str = "episode") -> None:
         """Write one row for each episode, or with `by="round"` one for each round of each episode."""
         check_choice("by", by, ("episode", "round"))
-        with atomic_path(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
+        with atomic_path(path) as scratch, scratch.open("w", newline="", encoding="utf-8", errors="replace") as file:
             csv.writer(file).writerows(self._rows(by))
 
     def _rows(self, by: str) -> Iterator[list[Any]]:
@@ -140,6 +135,8 @@ class Report:
             "options": self.options,
             "scenario": self.scenario,
             "seed": self.seed,
+            "objective": self.objective,
+            "thresholds": self.thresholds,
             "policies": self.policies,
             "measured": {name: array.tolist() for name, array in self.measured.items()},
             "references": {name: report._contents() for name, report in self.references.items()},
@@ -147,49 +144,53 @@ class Report:
 
     @classmethod
     def _from_contents(cls, contents: dict[str, Any]) -> "Report":
-        kinds = dict.fromkeys(("name", "game"), str) | dict.fromkeys(("options", "scenario", "policies"), dict)
+        contents = {"objective": "", "thresholds": {}} | contents
+        kinds = dict.fromkeys(("name", "game", "objective"), str)
+        kinds |= dict.fromkeys(("options", "scenario", "policies", "thresholds"), dict)
         for key, kind in (kinds | {"measured": dict, "references": dict}).items():
             if not isinstance(contents[key], kind):
                 raise ValueError(f"{key} must be a {kind.__name__}, got {contents[key]!r:.40}")
-        return cls(
+        report = cls(
             **{key: contents[key] for key in kinds},
             seed=check_count("seed", contents["seed"], minimum=0),
-            measured=_checked_arrays(contents["measured"]),
+            measured={name: np.asarray(numbers) for name, numbers in contents["measured"].items()},
             references={name: cls._from_contents(each) for name, each in contents["references"].items()},
+        )
+        _check_arrays(report.measured, report.objective)
+        return report
+
+
+def check_savable(numbers: int) -> None:
+    """Refuse to write a report that could not be read again."""
+    if numbers > MAX_SAVED_NUMBERS:
+        raise ValueError(
+            f"the report has {numbers:,} numbers, and JSON holds at most {MAX_SAVED_NUMBERS:,}: write CSV, or split the"
+            " run by seed"
         )
 
 
-def check_format(document: Any, kind: str, newest: int, path: str | os.PathLike[str]) -> None:
-    """Refuse a stored document of another kind, or of a version that this release cannot read."""
-    if not isinstance(document, dict) or document.get("format") != kind:
-        raise ValueError(f"{path} is not a {kind}")
-    version = check_count(f"the version of {path}", document.get("version"))
-    if version > newest:
-        raise ValueError(f"{path} has format version {version}, and this ua-env reads up to {newest}: upgrade ua-env")
+def _read_json(path: Path) -> Any:
+    too_large = f"{path} is too large for a {FORMAT}: the limit is {MAX_FILE_BYTES:,} bytes"
+    if path.stat().st_size > MAX_FILE_BYTES:
+        raise ValueError(too_large)
+    with path.open("rb") as file:  # a pipe tells no size
+        text = file.read() if path.is_file() else file.read(MAX_FILE_BYTES + 1)
+    if len(text) > MAX_FILE_BYTES:
+        raise ValueError(too_large)
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path} is not a {FORMAT}: it is not valid JSON ({error})") from error
+    except MemoryError:
+        raise ValueError(f"{path} is too large for the memory that is free") from None
 
 
-def differences(first: Mapping[str, Any], second: Mapping[str, Any], prefix: str = "") -> list[str]:
-    """Name each entry in which two nested descriptions differ, with both values."""
-    found: list[str] = []
-    for key in {**first, **second}:
-        one, other = first.get(key), second.get(key)
-        if isinstance(one, Mapping) and isinstance(other, Mapping):
-            found += differences(one, other, f"{prefix}{key}.")
-        elif one != other:
-            found.append(f"{prefix}{key} ({one!r:.70} against {other!r:.70})")
-    return found
-
-
-def _checked_arrays(measured: dict[str, Any]) -> dict[str, Array]:
-    arrays = {name: np.asarray(numbers) for name, numbers in measured.items()}
-    shape = arrays["value"].shape
-    if len(shape) != 2 or 0 in shape:
-        raise ValueError(f"value must have shape (episodes, rounds), got {shape}")
-    required = dict.fromkeys(_SUMMED + _AVERAGED, shape) | {"settled_round": shape[:1]}
-    shapes = required | dict.fromkeys(_OPTIONAL_BY_ROUND, shape) | dict.fromkeys(_OPTIONAL_BY_EPISODE, shape[:1])
-    for name in required | arrays:
-        check_choice("metric", name, shapes)
-        array = arrays[name]
-        if array.shape != shapes[name] or array.dtype.kind not in "if" or not np.isfinite(array).all():
-            raise ValueError(f"{name} must be finite numbers of shape {shapes[name]}")
-    return arrays
+def _check_arrays(arrays: dict[str, Array], objective: str) -> None:
+    size = arrays["value"].shape
+    if len(size) != 2 or 0 in size:
+        raise ValueError(f"value must have shape (episodes, rounds), got {size}")
+    needed = [*metrics.REQUIRED, *["active"] * (objective == THROUGHPUT)]
+    for name in (*needed, *["episode_optimum"] * ("episode_bound" in arrays), *arrays):
+        array, shape = arrays[name], metrics.shape_of(name, *size)
+        if array.shape != shape or array.dtype.kind not in "if" or not np.isfinite(array).all():
+            raise ValueError(f"{name} must be finite numbers of shape {shape}")

@@ -1,9 +1,10 @@
 """Make a random policy's draws depend on the episodes it plays, not on the process or on what it played before."""
 
 import functools
+import itertools
 import random
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from types import BuiltinMethodType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -20,36 +21,43 @@ _POLICY_STREAM = 0x706F6C  # keeps the policies' draws apart from the networks'
 
 
 @contextmanager
-def seeded(policies: Sequence[Policy], seed: int) -> Iterator[None]:
-    """Seed the global generators and those that the policies hold, and put all of them back afterwards."""
+def seeding(policies: Sequence[Policy]) -> Iterator[Callable[[int], None]]:
+    """Yield a function that seeds the global generators and those that the policies hold. Put them all back after."""
     torch = sys.modules.get("torch")
-    shared = [random, np.random, *([torch.default_generator] if torch else [])]
+    owners = [[random, np.random, *([torch.default_generator] if torch else [])], *map(_generators, policies)]
+
+    def seed_all(seed: int) -> None:
+        for owner, generators in enumerate(owners):
+            for index, generator in enumerate(generators):
+                _reseed(generator, np.random.SeedSequence(seed, spawn_key=(_POLICY_STREAM, owner, index)))
+
     with ExitStack() as restore:
         if torch:  # the number of threads changes the order of sums
             restore.callback(torch.set_num_threads, torch.get_num_threads())
             torch.set_num_threads(1)
-        for owner, generators in enumerate([shared, *map(_generators, policies)]):
-            for index, generator in enumerate(generators):
-                _reseed(generator, np.random.SeedSequence(seed, spawn_key=(_POLICY_STREAM, owner, index)), restore)
-        yield
+        for generator in itertools.chain(*owners):
+            restore.callback(_restorer(generator))
+        yield seed_all
 
 
-def _reseed(generator: Any, stream: np.random.SeedSequence, restore: ExitStack) -> None:
-    number = int(stream.generate_state(1)[0])
+def _reseed(generator: Any, stream: np.random.SeedSequence) -> None:
     if isinstance(generator, np.random.Generator):
         bits: Any = generator.bit_generator
-        restore.callback(setattr, bits, "state", bits.state)
         bits.state = type(bits)(stream).state
-    elif hasattr(generator, "getstate"):
-        restore.callback(generator.setstate, generator.getstate())
-        generator.seed(number)
     else:
-        restore.callback(generator.set_state, generator.get_state())
-        getattr(generator, "manual_seed", generator.seed)(number)
+        getattr(generator, "manual_seed", generator.seed)(int(stream.generate_state(1)[0]))
+
+
+def _restorer(generator: Any) -> Callable[[], object]:
+    if isinstance(generator, np.random.Generator):
+        return functools.partial(setattr, generator.bit_generator, "state", generator.bit_generator.state)
+    if hasattr(generator, "getstate"):
+        return functools.partial(generator.setstate, generator.getstate())
+    return functools.partial(generator.set_state, generator.get_state())
 
 
 def _generators(policy: Policy) -> list[Any]:
-    """The generators within reach of a policy, nearest first."""
+    """The generators within reach of a policy, nearest first. Any that this misses are for `start_episode` to seed."""
     torch = sys.modules.get("torch")
     kinds = (np.random.Generator, np.random.RandomState, random.Random, *([torch.Generator] if torch else []))
     seen: dict[int, Any] = {}

@@ -45,9 +45,9 @@ def mean_interval(scores: ArrayLike) -> Estimate:
 
 def interquartile_mean(scores: ArrayLike) -> float:
     """The mean of the middle half of all the scores."""
-    from scipy import stats
-
-    return float(stats.trim_mean(_table("scores", scores).ravel(), 0.25))
+    ordered = np.sort(_table("scores", scores), axis=None)
+    quarter = len(ordered) // 4
+    return float(ordered[quarter : len(ordered) - quarter].mean())
 
 
 def paired_comparison(scores: ArrayLike, baseline: ArrayLike, *, lower_is_better: bool = False) -> Comparison:
@@ -79,7 +79,7 @@ def _estimate_sum(tables: list[Floats]) -> Estimate:
     The spread of a table's row means misses the luck of the networks, since all rows share them. That part comes
     from the column means, less the residual noise that the rows already count.
     """
-    from scipy import stats
+    from scipy.special import stdtrit  # Student's quantile, without the slow import of scipy.stats
 
     by_episode = np.sum([table.mean(axis=0) for table in tables], axis=0)
     mean, episodes = float(by_episode.mean()), len(by_episode)
@@ -92,7 +92,7 @@ def _estimate_sum(tables: list[Floats]) -> Estimate:
         return Estimate(mean, None, None)
     # Cochran and Cox: each part keeps its own t quantile. Satterthwaite's rule covers too seldom with three seeds.
     variance = sum(part for part, _ in parts)
-    weighted = sum(part * stats.t.ppf((1 + CONFIDENCE) / 2, freedom) for part, freedom in parts)
+    weighted = sum(part * stdtrit(freedom, (1 + CONFIDENCE) / 2) for part, freedom in parts)
     half_width = float(weighted / np.sqrt(variance)) if variance > 0 else 0.0
     return Estimate(mean, mean - half_width, mean + half_width)
 

@@ -1,4 +1,4 @@
-"""Play batches here, in local processes or on a Ray cluster. Each way yields (seeds, measures) as they finish."""
+"""Play batches here, in local processes or on a Ray cluster. Each way yields them as they finish."""
 
 import functools
 import multiprocessing
@@ -16,9 +16,9 @@ from typing import Any
 import cloudpickle
 
 from ua_env._support import import_extra
-from ua_env.baselines.evaluation.trial import Measures, Player, Trial
+from ua_env.baselines.evaluation.trial import Played, Player, Trial
 
-Results = Generator[tuple[range, Measures], None, None]
+Results = Generator[Played, None, None]
 
 
 def play_batches(player: Player, batches: list[range], jobs: int, ray_address: str | None) -> Results:
@@ -26,7 +26,7 @@ def play_batches(player: Player, batches: list[range], jobs: int, ray_address: s
         return _on_ray(_pack(player.trial), batches, ray_address)
     if jobs > 1 and len(batches) > 1:
         return _in_processes(_pack(player.trial), batches, min(jobs, len(batches)))
-    return ((seeds, player.play(seeds)) for seeds in batches)
+    return (player.play(seeds) for seeds in batches)
 
 
 def _pack(trial: Trial) -> bytes:
@@ -43,8 +43,8 @@ def _unpack(packed: bytes) -> Player:
     return Player(pickle.loads(packed))
 
 
-def _play(packed: bytes, seeds: range) -> tuple[range, Measures]:
-    return seeds, _unpack(packed).play(seeds)
+def _play(packed: bytes, seeds: range) -> Played:
+    return _unpack(packed).play(seeds)
 
 
 def _in_processes(packed: bytes, batches: list[range], jobs: int) -> Results:

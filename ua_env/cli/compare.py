@@ -7,10 +7,13 @@ from typing import Annotated, Any
 
 import typer
 
+from ua_env._support import check_output_path
 from ua_env.baselines.evaluation import comparison
 from ua_env.baselines.evaluation.report import Report
 from ua_env.baselines.evaluation.statistics import interquartile_mean, mean_interval
-from ua_env.cli.report_tables import Groups, curve_table, heading, paired_table, plot_curves, show
+from ua_env.baselines.evaluation.stored import printable
+from ua_env.cli.report_plots import plot_reports
+from ua_env.cli.report_tables import Groups, curve_table, heading, paired_table, service_table, show
 
 _JSON_VERSION = 1
 
@@ -25,22 +28,27 @@ def compare(
     ],
     metric: Annotated[
         list[str] | None,
-        typer.Option(help="A metric by episode; repeatable.", show_default="final_regret, total_regret"),
+        typer.Option(help="A metric by episode; repeatable.", show_default="score, final_regret, total_regret"),
     ] = None,
-    plot: Annotated[Path | None, typer.Option(help="Draw the regret curves to this PNG, SVG or PDF file.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw regret, and any user throughput, to this PNG, SVG or PDF file.")
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the comparison as JSON.")] = False,
 ) -> None:
     """Compare saved reports on the same networks: a paired table and regret curves."""
+    if plot is not None:
+        check_output_path(plot)
     groups = _load_groups(reports)
-    metrics = metric or ["final_regret", "total_regret"]
+    everything = [run for runs in groups.values() for run in runs]
+    metrics = metric or ["score"] * comparison.scores_agree(everything) + ["final_regret", "total_regret"]
     if as_json:
         results = {name: _figures(groups, name) for name in metrics}
         typer.echo(json.dumps({"format": "ua-env comparison", "version": _JSON_VERSION, "metrics": results}))
     else:
-        first = next(iter(groups.values()))[0]
-        show(heading(first), *(paired_table(groups, name) for name in metrics), curve_table(groups))
+        service = [service_table(groups)] if everything[0].thresholds else []
+        show(heading(everything[0]), *(paired_table(groups, name) for name in metrics), *service, curve_table(groups))
     if plot is not None:
-        plot_curves(groups, plot)
+        plot_reports(groups, plot)
 
 
 def _load_groups(arguments: list[str]) -> Groups:
@@ -48,11 +56,18 @@ def _load_groups(arguments: list[str]) -> Groups:
     if len(set(arguments)) < max(len(arguments), 2):
         raise ValueError(f"give two or more different reports to compare, got {' '.join(arguments)}")
     files = {argument: _files(argument) for argument in arguments}
-    loaded = {str(path): Report.load(path) for paths in files.values() for path in paths}
+    loaded = {str(path): _load(path) for paths in files.values() for path in paths}
     comparison.check_comparable(loaded)
     groups = {argument: [loaded[str(path)] for path in paths] for argument, paths in files.items()}
     labels = [runs[0].name if len({run.name for run in runs}) == 1 else given for given, runs in groups.items()]
     return dict(zip(labels, groups.values(), strict=True)) if len(set(labels)) == len(labels) else groups
+
+
+def _load(path: Path) -> Report:
+    try:
+        return Report.load(path)
+    except ValueError as error:  # a folder's file names are no more to be trusted than their contents
+        raise ValueError(printable(str(error))) from error
 
 
 def _files(argument: str) -> list[Path]:

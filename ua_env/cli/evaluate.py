@@ -3,11 +3,12 @@
 import hashlib
 import json
 import os
+import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from rich.console import Console
@@ -16,26 +17,54 @@ from rich.progress import MofNCompleteColumn, Progress
 from ua_env._support import check_output_path
 from ua_env.baselines.evaluation import evaluate as evaluation
 from ua_env.baselines.evaluation.checkpoint import discard_checkpoint
+from ua_env.baselines.evaluation.report import check_savable
+from ua_env.baselines.evaluation.service import Thresholds
 from ua_env.cli.game_options import GameOptions, parse_game_options
 from ua_env.cli.report_tables import evaluation_table, heading, policy_line, show
 from ua_env.cli.scenario_options import with_scenario_options
 from ua_env.games import make_game
+from ua_env.games.catalog import GAMES
+from ua_env.games.roles import STATION, USER
 from ua_env.radio import ScenarioLike
 
 _POLICY = "a built-in name, module:attribute, file.py:attribute or a Stable-Baselines3 zip."
+_NUMBERS_A_ROUND = 30  # that a report and its references keep, roughly
+
+
+def _policy(text: str, **settings: Any) -> Any:
+    return typer.Option(help=text, rich_help_panel="Policies", **{"metavar": "POLICY"} | settings)
+
+
+def _agents(role: str) -> Any:
+    return _policy(f"Every {role}, or as {role}_0=POLICY that one alone. Repeatable.", show_default="scripted")
 
 
 @with_scenario_options
 def evaluate(
     scenario: ScenarioLike,
-    game: Annotated[str, typer.Argument(help="pricing, bidding or association.")],
-    provider: Annotated[str | None, typer.Option(help=f"The provider: {_POLICY}", show_default="scripted")] = None,
-    user: Annotated[str | None, typer.Option(help=f"Every user: {_POLICY}", show_default="scripted")] = None,
+    game: Annotated[str, typer.Argument(help=f"One of {', '.join(GAMES)}.")],
+    provider: Annotated[str | None, _policy(f"The provider: {_POLICY}", show_default="scripted")] = None,
+    user: Annotated[list[str] | None, _agents(USER)] = None,
+    station: Annotated[list[str] | None, _agents(STATION)] = None,
+    controller: Annotated[str | None, _policy("One policy that sees all, and chooses for every agent.")] = None,
+    vecnormalize: Annotated[
+        str | None, _policy("A zip's VecNormalize statistics.", metavar="FILE", show_default="beside the zip")
+    ] = None,
     episodes: Annotated[int, typer.Option(help="The number of episodes.")] = 100,
     seed: Annotated[int, typer.Option(help="Episode i plays the network of seed + i.")] = 0,
     option: GameOptions = None,
     name: Annotated[str | None, typer.Option(help="What `compare` and CSV files call the policy.")] = None,
-    exploitability: Annotated[bool, typer.Option(help="Measure NashConv and blocking pairs in the last round.")] = True,
+    exploitability: Annotated[
+        bool | None, typer.Option(help="Measure NashConv in the last round.", show_default="where it is defined")
+    ] = None,
+    episode_optimum: Annotated[bool, typer.Option(help="With a handover cost, solve each episode as a whole.")] = True,
+    outage_mbps: Annotated[
+        float | None, typer.Option(help="A lower throughput is an outage.", show_default=str(Thresholds.outage_mbps))
+    ] = None,
+    ping_pong_seconds: Annotated[
+        float | None,
+        typer.Option(help="A return within this time is a ping-pong.", show_default=str(Thresholds.ping_pong_seconds)),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
     out: Annotated[Path | None, typer.Option(help="Save the report as JSON, for `compare`.")] = None,
     csv: Annotated[Path | None, typer.Option(help="Save a CSV file with a row for each episode.")] = None,
@@ -55,8 +84,22 @@ def evaluate(
     if out is not None and out.suffix.lower() == ".csv":
         raise ValueError(f"--out writes JSON; to write {out}, use --csv or --round-csv")
     rules = make_game(game, scenario, **parse_game_options(option))
-    command = [game, rules.options, rules.source.describe(), provider, user, episodes, seed, exploitability, str(out)]
-    folder = checkpoint or _default_checkpoint(command)
+    evaluation.check_length(rules, episodes, lineups=1)
+    if out is not None or as_json:
+        check_savable(episodes * rules.max_rounds * _NUMBERS_A_ROUND)
+    exploitability = rules.spec.gains is not None if exploitability is None else exploitability
+    users, stations = _by_agent(USER, user), _by_agent(STATION, station)
+    later: dict[str, Any] = {
+        "station": stations,
+        "controller": controller,
+        "vecnormalize": vecnormalize,
+        "outage_mbps": outage_mbps,
+        "ping_pong_seconds": ping_pong_seconds,
+    }
+    later = {key: value for key, value in later.items() if value is not None}
+    # An unfinished run of an earlier release must be found again, so later options count only where they are given.
+    command = [game, rules.options, rules.source.describe(), provider, users, episodes, seed, exploitability, str(out)]
+    folder = checkpoint or _default_checkpoint(command + [later] * bool(later))
     if restart:
         discard_checkpoint(folder)
     with _progress() as progress, redirect_stdout(sys.stderr):  # a policy that prints must not spoil the JSON
@@ -64,17 +107,18 @@ def evaluate(
             game,
             scenario,
             provider,
-            user,
+            users,
             episodes,
             seed,
             name=name,
             references=True,
             exploitability=exploitability,
+            episode_optimum=episode_optimum,
             jobs=jobs,
             ray=ray,
             checkpoint=folder,
             progress=progress,
-            **rules.options,
+            **later | rules.options,
         )
     if out is not None:
         report.save(out)
@@ -86,6 +130,15 @@ def evaluate(
     else:
         show(heading(report), policy_line(report), evaluation_table(report))
     discard_checkpoint(folder)
+
+
+def _by_agent(role: str, texts: list[str] | None) -> str | dict[str, str] | None:
+    """The one policy of a role, or its policies by agent."""
+    policies = {}
+    for text in texts or ():
+        own = re.fullmatch(rf"({role}_[0-9]+)=(.+)", text, re.DOTALL)
+        policies[own[1] if own else role] = own[2] if own else text
+    return policies if policies.keys() - {role} else policies.get(role)
 
 
 def _check_outputs(paths: list[Path]) -> None:

@@ -1,8 +1,8 @@
-"""Tables and the plot of evaluation reports. Names come from files, so they are always shown as plain text."""
+"""Tables of evaluation reports. Names come from files, so they are always shown as plain text."""
 
 import math
+import sys
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
 import numpy as np
 from rich import box
@@ -10,15 +10,35 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ua_env._support import Array, atomic_path, import_extra
-from ua_env.baselines.evaluation.comparison import compare, is_cost, scores
+from ua_env._support import Array
+from ua_env.baselines.evaluation import metrics
+from ua_env.baselines.evaluation.comparison import compare, scores
+from ua_env.baselines.evaluation.optima import OPTIMUM_PREFIX
 from ua_env.baselines.evaluation.report import Report
 from ua_env.baselines.evaluation.statistics import Estimate, interquartile_mean, mean_interval
-from ua_env.baselines.oracles.regret import regret_of, regret_share
+from ua_env.baselines.evaluation.stored import printable
+from ua_env.baselines.oracles.regret import regret_of
 
 Groups = Mapping[str, Sequence[Report]]  # by label, a report for each training seed
+Figures = Mapping[str, Array]
 
 _CURVE_ROWS = 16
+_AGAINST_THE_OPTIMUM = {
+    "score": "Score",
+    "total_welfare": "Welfare, net of handovers",
+    "net_regret": "Net regret",
+    "episode_gap": "Gap to the bound",
+}
+_SERVICE = {
+    "throughput_mean": "Mean throughput, Mbit/s",
+    "throughput_geomean": "Geometric mean, Mbit/s",
+    "throughput_p5": "5th percentile, Mbit/s",
+    "outage": "Outage, below {outage_mbps} Mbit/s",
+    "handovers_per_minute": "Handovers per user per minute",
+    "ping_pongs": "Ping-pongs, within {ping_pong_seconds} s",
+    "macro_load": "Users per macro",
+    "pico_load": "Users per pico",
+}
 _LAST_ROUND = {
     "final_value": "{objective}",
     "final_regret": "Regret",
@@ -29,6 +49,9 @@ _LAST_ROUND = {
     "final_served": "Users served",
     "final_fairness": "Jain's fairness",
     "nash_conv": "NashConv",
+    "user_gain": "  users' gain",
+    "provider_gain": "  provider's gain",
+    "provider_gain_if_truthful": "  provider's, if users were truthful",
     "blocking_pairs": "Blocking pairs",
 }
 _ALL_ROUNDS = {
@@ -49,102 +72,119 @@ def show(*parts: Table | Text) -> None:
 
 
 def heading(report: Report) -> Text:
-    rounds = report["value"].shape[1]
-    objective = report.options.get("objective", "revenue")
     return _plain(
-        f"{report.game} ({objective}), {report.scenario.get('num_users')} users, {rounds} rounds,"
-        f" seeds {report.seed} to {report.seeds[-1]}; means ± 95% intervals"
+        f"{report.game} ({report.objective}), {report.scenario.get('num_users')} users,"
+        f" {report['value'].shape[1]} rounds, seeds {report.seed} to {report.seeds[-1]}; means ± 95% intervals"
     )
-
-
-def evaluation_table(report: Report) -> Table:
-    """The policy beside random play, scripted play, the greedy oracle and the optimum."""
-    columns = {"policy": report.by_episode} | {name: each.by_episode for name, each in report.references.items()}
-    columns |= {"greedy": _oracle_figures(report, "greedy"), "optimal": _oracle_figures(report, "optimum")}
-    table = _table("", *columns)
-    objective = "Objective" if "objective" in report.options else "Revenue"
-    for section, rows in (("Last round", _LAST_ROUND), ("All rounds", _ALL_ROUNDS)):
-        table.add_row(Text(section, style="bold"))
-        for metric, label in rows.items():
-            if metric in report.by_episode:
-                cells = (
-                    _cell(mean_interval(each[metric]), metric) if metric in each else "" for each in columns.values()
-                )
-                table.add_row(f"  {label.format(objective=objective)}", *cells)
-    return table
 
 
 def policy_line(report: Report) -> Text:
     return _plain("policy: " + ", ".join(f"{role} = {name}" for role, name in report.policies.items()))
 
 
+def evaluation_table(report: Report) -> Table:
+    """The policy beside random play, scripted play, the greedy oracle and the optimum."""
+    played = {"policy": report, **report.references}
+    columns = {name: _without(each.by_episode, "episode_gap") for name, each in played.items()}
+    columns |= {"greedy": _oracle_figures(report, "greedy"), "optimal": _optimum_figures(report)}
+    whole = _AGAINST_THE_OPTIMUM if "net_regret" in report.by_episode else {"score": "Score"}
+    own = {
+        f"total_{name}": " ".join(name.rsplit("_", 1)) for name in report.by_round if metrics.OWN_EARNINGS.match(name)
+    }
+    sections = {"Whole episode": whole | own | _SERVICE, "Last round": _LAST_ROUND, "All rounds": _ALL_ROUNDS}
+    table = _table("", *columns)
+    for section, rows in sections.items():
+        table.add_row(Text(section, style="bold"))
+        for metric, label in rows.items():
+            if metric in report.by_episode:
+                table.add_row(_label(f"  {label}", report), *(_mean_cell(each, metric) for each in columns.values()))
+    return table
+
+
+def service_table(groups: Groups) -> Table:
+    """Throughput, outage, handovers and load, beside the optimum's."""
+    first = next(iter(groups.values()))[0]
+    table = _table("", *groups, "optimal")
+    for metric, label in _SERVICE.items():
+        cells = [_cell(mean_interval(scores(runs, metric)), metric) for runs in groups.values()]
+        table.add_row(_label(label, first), *cells, _mean_cell(_optimum_figures(first), metric))
+    return table
+
+
 def paired_table(groups: Groups, metric: str) -> Table:
     """Each group against the first."""
-    title = f"{metric} ({'lower' if is_cost(metric) else 'higher'} is better)"
+    title = f"{metric} ({'lower' if metrics.is_cost(metric) else 'higher'} is better)"
     table = _table(title, "Training seeds", "Mean", "IQM", "Minus the first", "P(improvement)")
     first = next(iter(groups))
     for label, runs in groups.items():
         own = scores(runs, metric)
-        middle = Estimate(interquartile_mean(own), None, None)
-        cells = [str(len(runs)), _cell(mean_interval(own), metric), _cell(middle, metric)]
+        middle, mark = Estimate(interquartile_mean(own), None, None), _bound_mark(runs[0].by_episode, metric)
+        cells = [Text(str(len(runs))), _cell(mean_interval(own), metric, mark), _cell(middle, metric, mark)]
         if label != first:
             paired = compare(runs, groups[first], metric=metric)
-            cells += [_cell(paired.difference, metric), f"{paired.probability_of_improvement:.3f}"]
+            cells += [_cell(paired.difference, metric), Text(f"{paired.probability_of_improvement:.3f}")]
         table.add_row(_plain(label), *cells)
     return table
 
 
 def curve_table(groups: Groups) -> Table:
-    curves = [_regret_curve(runs) for runs in groups.values()]
+    regrets = [np.stack([run["regret"] for run in runs]) for runs in groups.values()]
     table = _table("Regret in round", *groups)
-    rounds = len(curves[0])
+    rounds = regrets[0].shape[-1]
     for index in np.linspace(0, rounds - 1, min(rounds, _CURVE_ROWS)).round().astype(int):
-        table.add_row(str(index + 1), *(_cell(curve[index], "regret") for curve in curves))
+        table.add_row(str(index + 1), *(_cell(mean_interval(regret[..., index]), "regret") for regret in regrets))
     return table
 
 
-def plot_curves(groups: Groups, path: Path) -> None:
-    """Draw regret by round and summed so far, with 95% bands."""
-    figure = import_extra("matplotlib.figure", "plot").Figure(figsize=(10, 4), layout="constrained")
-    for axes, summed in zip(figure.subplots(1, 2), (False, True), strict=True):
-        for runs in groups.values():
-            curve = _regret_curve(runs, summed=summed)
-            rounds = np.arange(1, len(curve) + 1)
-            (line,) = axes.plot(rounds, [point.mean for point in curve], marker=".")
-            if curve[0].low is not None:
-                lows, highs = [point.low for point in curve], [point.high for point in curve]
-                axes.fill_between(rounds, lows, highs, color=line.get_color(), alpha=0.2, linewidth=0)
-        axes.set(xlabel="Round", ylabel="Regret so far" if summed else "Regret")
-        axes.xaxis.get_major_locator().set_params(integer=True)
-    # Matplotlib drops a label that starts with "_" and typesets one with "$", so the names go in afterwards.
-    for text, label in zip(axes.legend(axes.lines, ["name"] * len(groups)).get_texts(), groups, strict=True):
-        text.set(text=_plain(label).plain, parse_math=False)
-    with atomic_path(path) as scratch:
-        figure.savefig(scratch, format=path.suffix[1:] or "png", dpi=150)
-
-
-def _regret_curve(runs: Sequence[Report], *, summed: bool = False) -> list[Estimate]:
-    regret = np.stack([run["regret"] for run in runs])
-    return [mean_interval(column) for column in np.moveaxis(regret.cumsum(axis=-1) if summed else regret, -1, 0)]
-
-
 def _oracle_figures(report: Report, series: str) -> dict[str, Array]:
+    """An oracle that solves each round alone. It has a score unless that would count its handovers."""
     figures = {}
     for span in ("final", "total"):
         value, optimum = report[f"{span}_{series}"], report[f"{span}_optimum"]
         figures[f"{span}_value"] = value
         figures[f"{span}_regret"] = regret_of(value, optimum)
-        figures[f"{span}_regret_share"] = regret_share(value, optimum)
+        active = report.by_episode.get(f"{span}_active")
+        figures[f"{span}_regret_share"] = metrics.lost_share(report.objective, value, optimum, active)
+    if report.objective == "revenue" or not report.options.get("handover_cost"):
+        figures["score"] = 1 - figures["total_regret_share"]
     return figures
 
 
-def _cell(estimate: Estimate, metric: str) -> str:
+def _optimum_figures(report: Report) -> dict[str, Array]:
+    """Each round's optimum, and for the whole episode the best schedule."""
+    solved = report.by_episode
+    figures = {name.removeprefix(OPTIMUM_PREFIX): solved[name] for name in solved if name.startswith(OPTIMUM_PREFIX)}
+    if "episode_optimum" in solved:
+        best = {"total_welfare": solved["episode_optimum"], "total_value": solved["total_optimum"]}
+        figures |= best | metrics.episode_figures(report.objective, solved | best)
+    return figures | _oracle_figures(report, "optimum")
+
+
+def _without(figures: Figures, metric: str) -> dict[str, Array]:
+    return {name: array for name, array in figures.items() if name != metric}
+
+
+def _label(label: str, report: Report) -> Text:
+    thresholds = {name: report.thresholds.get(name) for name in ("outage_mbps", "ping_pong_seconds")}
+    return _plain(label.format(objective="Revenue" if report.objective == "revenue" else "Objective", **thresholds))
+
+
+def _bound_mark(figures: Figures, metric: str) -> str:
+    return "at least " if np.any(figures.get(f"{metric}_is_lower_bound", 0)) else ""
+
+
+def _mean_cell(figures: Figures, metric: str) -> Text:
+    if metric not in figures:
+        return Text()
+    return _cell(mean_interval(figures[metric]), metric, _bound_mark(figures, metric))
+
+
+def _cell(estimate: Estimate, metric: str, mark: str = "") -> Text:
     if estimate.high == estimate.mean:
         estimate = Estimate(estimate.mean, None, None)
-    if metric.endswith("share"):
-        return format(estimate, ".1%")
     size = max(abs(estimate.mean), abs(estimate.high or 0))
-    return format(estimate, f".{min(max(3 - math.floor(math.log10(size or 1)), 0), 3)}f")
+    decimals = min(max(3 - math.floor(math.log10(size or 1)), 0), 3) if math.isfinite(size) else 0
+    return _plain(mark + format(estimate, "z.1%" if metric.endswith(("share", "outage")) else f"z.{decimals}f"))
 
 
 def _table(first: str, *others: str) -> Table:
@@ -155,6 +195,9 @@ def _table(first: str, *others: str) -> Table:
     return table
 
 
-def _plain(name: str) -> Text:
-    """Text with no markup, and with control characters spelled out."""
-    return Text("".join(each if each.isprintable() else repr(each)[1:-1] for each in name))
+def _plain(text: str) -> Text:
+    """Text with no markup. Control characters are spelled out, and so is what standard output cannot encode."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    if not "±".encode(encoding, "ignore"):
+        text = text.replace("±", "+/-")
+    return Text(printable(text).encode(encoding, "backslashreplace").decode(encoding))

@@ -175,7 +175,7 @@ def test_a_failing_policy_is_traced_to_its_agent_seed_and_round(batched, fault):
         ({"jobs": 2, "ray": "auto"}, "not both"),
         ({"user": 3}, "must be a callable or a name"),
         ({"provider": "random"}, "has no provider"),
-        ({"user": "top-bids"}, "choose from scripted, random, strongest-signal"),
+        ({"user": "top-bids"}, "choose from scripted, random, load-aware"),
         ({"user": "absent.py:policy"}, "absent.py does not exist"),
         ({"user": "json:absent"}, "has no attribute 'absent'"),
         ({"user": "math:pi"}, "must be callable"),

@@ -25,7 +25,7 @@ def test_a_saved_report_loads_exactly(report, tmp_path):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda document: document.update(version=2), "format version 2"),
+        (lambda document: document.update(version=99), "format version 99"),
         (lambda document: document.update(format="other"), "is not a ua-env report"),
         (lambda document: document.update(name=7), "name must be a str"),
         (lambda document: document["measured"].pop("optimum"), "has no 'optimum'"),

@@ -1,0 +1,57 @@
+"""What reports and checkpoints share: a format with a version, and a setting that two of them must agree on."""
+
+import inspect
+import os
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+from ua_env._support import check_count
+from ua_env.games.catalog import GAMES
+
+
+def check_format(document: Any, kind: str, newest: int, path: str | os.PathLike[str]) -> None:
+    """Refuse a stored document of another kind, or of a version that this release cannot read."""
+    if not isinstance(document, dict) or document.get("format") != kind:
+        raise ValueError(f"{path} is not a {kind}")
+    version = check_count(f"the version of {path}", document.get("version"))
+    if version > newest:
+        raise ValueError(f"{path} has format version {version}, and this ua-env reads up to {newest}: upgrade ua-env")
+
+
+def setting_differences(first: Mapping[str, Any], second: Mapping[str, Any]) -> list[str]:
+    """Name each entry in which two settings differ, with both values.
+
+    An option that one lacks, being older, counts as its default. A source leaves later defaults out of its description.
+    """
+    found = _differences(_with_default_options(first), _with_default_options(second))
+    return found if first.get("game") == second.get("game") else found[:1]  # two games' options differ as of course
+
+
+def printable(text: str) -> str:
+    """Text from a file, with control characters spelled out, so that no terminal obeys them."""
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
+
+
+def notify(message: str) -> None:
+    """Tell the user at every call, which `warnings` would not."""
+    print(message, file=sys.stderr)
+
+
+def _with_default_options(setting: Mapping[str, Any]) -> dict[str, Any]:
+    game, options = setting.get("game"), setting.get("options")
+    if not isinstance(game, str) or game not in GAMES or not isinstance(options, Mapping):
+        return dict(setting)
+    parameters = inspect.signature(GAMES[game]).parameters
+    return {**setting, "options": {name: parameters[name].default for name in GAMES[game].option_names()} | {**options}}
+
+
+def _differences(first: Mapping[str, Any], second: Mapping[str, Any], prefix: str = "") -> list[str]:
+    found: list[str] = []
+    for key in {**first, **second}:
+        one, other = first.get(key), second.get(key)
+        if isinstance(one, Mapping) and isinstance(other, Mapping):
+            found += _differences(one, other, f"{prefix}{key}.")
+        elif one != other:
+            found.append(f"{printable(prefix + key):.100} ({one!r:.70} against {other!r:.70})")
+    return found
