@@ -13,6 +13,7 @@ from pettingzoo.test import render_test
 from PIL import ImageColor
 
 from ua_env import Network, Scenario, agents, association_v0, baselines, bidding_v0, pricing_v0
+from ua_env.render import canvas
 from ua_env.render import picture as picture_drawing
 
 GAMES = [pricing_v0, bidding_v0, association_v0]
@@ -81,8 +82,8 @@ def test_north_is_up_and_east_is_right():
         env.reset()
         env.step({"user_0": 1, "user_1": 1})
         frames[mode] = env.render()
-    served = pixels_of(frames["rgb_array"], picture_drawing.BLUE).mean(axis=0)
-    refused = pixels_of(frames["rgb_array"], picture_drawing.ORANGE).mean(axis=0)
+    served = pixels_of(frames["rgb_array"], canvas.BLUE).mean(axis=0)
+    refused = pixels_of(frames["rgb_array"], canvas.ORANGE).mean(axis=0)
     assert served[0] - refused[0] == pytest.approx(refused[1] - served[1], abs=1)
     assert served[0] - refused[0] > 300
     rows = [line[1:42] for line in frames["ansi"].splitlines() if line.startswith("|")]
@@ -97,7 +98,7 @@ def test_the_ring_fills_with_the_load_and_warns_of_overload():
         env.step({f"user_{user}": int(user < asking) for user in range(5)})
         return len(pixels_of(env.render(), colour))
 
-    green, red = picture_drawing.GREEN, picture_drawing.RED
+    green, red = canvas.GREEN, canvas.RED
     assert ring(0, green) == ring(4, red) == 0
     assert ring(2, green) / ring(4, green) == pytest.approx(0.5, abs=0.07)
     assert ring(5, red) == ring(4, green)

@@ -1,5 +1,7 @@
 """Follows one episode, and shows it as a picture, as text or in a window."""
 
+from collections import deque
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,11 +10,13 @@ from ua_env._support import Array, Floats, check_choice, import_extra
 from ua_env.games import Game, Outcome
 from ua_env.games.objectives import optimal_value
 from ua_env.radio import NetworkBatch
-from ua_env.render.scene import Scene, places
+from ua_env.render.maps import new_painter
+from ua_env.render.scene import Map, Scene, bounds_of, geometric_mean, places, unplayed_map
 from ua_env.render.text import draw_text
 
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 RENDER_FPS = 4
+_TRAIL_POINTS = 1500  # the fewer the users, the longer their trails
 
 
 class Renderer:
@@ -22,24 +26,30 @@ class Renderer:
         check_choice("render_mode", mode, RENDER_MODES)
         self._game = game
         self._mode = mode
+        self._shares_streams = game.objective == "throughput"
         self._window: Any = None
+        self._painter: Any = None
         self.reset()
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_window": None}
+        return self.__dict__ | {"_window": None, "_painter": None}
 
     def reset(self) -> None:
         self._last: Outcome | None = None
-        self._rounds: list[tuple[float, float, float]] = []  # value, optimum, user utility
+        self._optimum = 0.0
+        self._rounds: list[Floats] = []  # value, optimum, user utility
         self._bounds: Floats = np.empty((0, 2))
+        self._trail: deque[Floats] = deque(maxlen=int(np.clip(_TRAIL_POINTS // self._game.num_users, 4, 60)))
 
     def record(self, outcome: Outcome) -> None:
-        if self._last is not None and self._last.valued is outcome.valued:
-            optimum = self._rounds[-1][1]
-        else:
-            optimum = optimal_value(outcome.valued.network(0), self._game.objective)
-            self._bounds = self._widened_bounds(outcome.networks)
-        self._rounds.append((float(outcome.value[0]), optimum, float(outcome.utility[0].sum())))
+        if self._last is None or self._last.valued is not outcome.valued:
+            self._optimum = optimal_value(outcome.valued.network(0), self._game.objective)
+            shown = self._blank_map(outcome.networks)
+            self._bounds = shown.bounds
+            self._trail.append(places(shown.network)[0].copy())
+        figures = np.array([outcome.value[0], self._optimum, outcome.utility[0].sum()])
+        active = np.count_nonzero(outcome.station[0] >= 0)
+        self._rounds.append(geometric_mean(figures, active) if self._shares_streams else figures)
         self._last = outcome
 
     def render(self, networks: NetworkBatch) -> Array | str | None:
@@ -48,7 +58,7 @@ class Renderer:
         if self._mode == "ansi":
             return draw_text(scene)
         if self._mode == "rgb_array":
-            return _draw_picture(scene)
+            return self._draw_picture(scene)
         self._show(scene)
         return None
 
@@ -58,37 +68,41 @@ class Renderer:
             self._window = None
 
     def _scene(self, networks: NetworkBatch) -> Scene:
-        last = self._last
-        # Moving users have already left the places where the last round was played.
-        shown = networks if last is None else last.networks
-        network = shown.network(0)
-        users, stations, in_metres = places(network)
-        nowhere = np.full(network.num_users, -1)
+        game = self._game
         value, optimum, user_utility = np.array(self._rounds).reshape(-1, 3).T
         return Scene(
-            game=self._game.name,
-            objective=self._game.objective,
-            max_rounds=self._game.max_rounds,
-            user_positions=users,
-            station_positions=stations,
-            bounds=self._widened_bounds(shown),
-            in_metres=in_metres,
-            station_names=network.station_names,
-            is_macro=network.is_macro,
-            capacity=network.capacity,
-            loads=np.zeros_like(network.capacity) if last is None else last.loads[0],
-            request=nowhere if last is None else last.request[0],
-            station=nowhere if last is None else last.station[0],
+            game=game.name,
+            objective=game.objective,
+            max_rounds=game.max_rounds,
+            map=self._blank_map(networks) if self._last is None else self._played_map(self._last),
             value=value,
             optimum=optimum,
             user_utility=user_utility,
         )
 
-    def _widened_bounds(self, networks: NetworkBatch) -> Floats:
+    def _blank_map(self, networks: NetworkBatch) -> Map:
         """The map only ever grows within an episode, so that it holds still as users move."""
-        users, stations, _ = places(networks.network(0))
-        points = np.concatenate([self._bounds, users, stations])
-        return np.stack([points.min(axis=0), points.max(axis=0)])
+        shown = unplayed_map(networks.network(0), self._game.source)
+        bounds = bounds_of(np.concatenate([self._bounds, shown.bounds]))
+        return replace(shown, bounds=bounds, shares_streams=self._shares_streams)
+
+    def _played_map(self, last: Outcome) -> Map:
+        shown = self._blank_map(last.networks)  # moving users have since left these places
+        return replace(
+            shown,
+            request=last.request[0],
+            station=last.station[0],
+            handover=last.handover[0],
+            idle=last.station[0] < 0 if self._shares_streams else shown.idle,
+            loads=last.loads[0],
+            prices=None if last.station_prices is None else last.station_prices[0],
+            trail=np.array(self._trail),
+        )
+
+    def _draw_picture(self, scene: Scene) -> Array:
+        self._painter = self._painter or new_painter(self._game.source)
+        frame: Array = self._painter.frame(scene)
+        return frame
 
     def _show(self, scene: Scene) -> None:
         """Update the window. Where matplotlib cannot open one, print the text form."""
@@ -101,15 +115,7 @@ class Renderer:
                 return
             axes = figure.add_axes((0, 0, 1, 1))
             axes.set_axis_off()
-            self._window = axes.imshow(_draw_picture(scene))
+            self._window = axes.imshow(self._draw_picture(scene))
         else:
-            self._window.set_data(_draw_picture(scene))
+            self._window.set_data(self._draw_picture(scene))
         pyplot.pause(1 / RENDER_FPS)
-
-
-def _draw_picture(scene: Scene) -> Array:
-    import_extra("PIL", "plot")
-    import_extra("matplotlib", "plot")
-    from ua_env.render.picture import draw_picture
-
-    return draw_picture(scene)

@@ -3,31 +3,64 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ua_env._support import Bools, Floats, Ints
 from ua_env.radio import Network
+from ua_env.radio.hexgrid import HexGrid
+from ua_env.radio.source import NetworkSource
 
-VALUE_NAMES = {"revenue": "revenue", "sum_rate": "sum rate", "log_rate": "log rate", "joint": "joint utility"}
+VALUE_NAMES = {
+    "revenue": "revenue",
+    "sum_rate": "sum rate",
+    "log_rate": "log rate",
+    "joint": "joint utility",
+    "throughput": "throughput",
+}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
+class Map:
+    """One network, and who is served where."""
+
+    network: Network
+    bounds: Floats  # (2, 2): the lowest and the highest corner
+    grid: HexGrid | None
+    request: Ints  # (K,)
+    station: Ints
+    handover: Bools
+    idle: Bools
+    loads: Ints  # (J,)
+    shares_streams: bool = False  # whether stations serve everyone, so that no load is too high
+    prices: Floats | None = None  # (J,) in dB
+    trail: Floats | None = None  # (rounds, K, 2) where users were, up to this round
+    areas: Ints | None = None  # the station that serves each pixel, or -1
+
+    @property
+    def in_metres(self) -> bool:
+        """False for the schematic of a network without positions."""
+        return self.network.user_positions is not None and self.network.station_positions is not None
+
+    def station_number(self, index: int) -> str:
+        return f"{'macro' if self.network.is_macro[index] else 'pico'} {index}"
+
+    def station_name(self, index: int) -> str:
+        """A name from a file may hold line breaks or terminal escapes, which become spaces."""
+        if self.network.station_names is None:
+            return self.station_number(index)
+        return "".join(letter if letter.isprintable() else " " for letter in self.network.station_names[index])
+
+
+@dataclass(frozen=True, kw_only=True)
 class Scene:
     """The last finished round, and the episode so far."""
 
     game: str
     objective: str
     max_rounds: int
-    user_positions: Floats  # (K, 2)
-    station_positions: Floats  # (J, 2)
-    bounds: Floats  # (2, 2): the lowest and highest corner of the map
-    in_metres: bool  # false for a schematic of a network without positions
-    station_names: tuple[str, ...] | None
-    is_macro: Bools
-    capacity: Ints
-    loads: Ints
-    request: Ints
-    station: Ints
-    value: Floats  # one entry for each finished round, as in the next two
+    map: Map
+    # One entry for each finished round. Under "throughput", each is a geometric mean in Mbit/s.
+    value: Floats
     optimum: Floats
     user_utility: Floats
 
@@ -41,27 +74,53 @@ class Scene:
 
     @property
     def title(self) -> str:
-        served = f"{np.count_nonzero(self.station >= 0):,} of {len(self.station):,} users served"
-        return f"{self.game.capitalize()}, round {self.round} of {self.max_rounds}: {served}"
-
-    def station_name(self, index: int) -> str:
-        """A name from a file may hold line breaks or terminal escapes, which become spaces."""
-        if self.station_names is None:
-            return f"{'macro' if self.is_macro[index] else 'pico'} {index}"
-        return "".join(letter if letter.isprintable() else " " for letter in self.station_names[index])
+        station = self.map.station
+        news = f"{np.count_nonzero(station >= 0):,} of {len(station):,} users served"
+        if self.map.shares_streams:
+            news += f", {np.count_nonzero(self.map.handover):,} handed over"
+        return f"{self.game.capitalize()}, round {self.round} of {self.max_rounds}: {news}"
 
 
-def places(network: Network) -> tuple[Floats, Floats, bool]:
-    """Where to draw the users and the stations, and whether those are real positions or two schematic rings."""
+def geometric_mean(total: ArrayLike, active: int) -> Floats:
+    """Mbit/s, from the total of log2 throughput over `active` users. 0 if there are none."""
+    mean: Floats = np.exp2(np.divide(total, max(active, 1))) * (active > 0)
+    return mean
+
+
+def unplayed_map(network: Network, source: NetworkSource | None) -> Map:
+    """A network before its first round."""
+    grid: HexGrid | None = getattr(getattr(source, "scenario", None), "layout", None)
+    points = np.concatenate(places(network))
+    if grid is not None:  # its tips may reach into the margin
+        points = 0.9 * np.concatenate([points, np.full((2, 2), grid.radius) * [[-1], [1]]])
+    nowhere = np.full(network.num_users, -1)
+    return Map(
+        network=network,
+        bounds=bounds_of(points),
+        grid=grid,
+        request=nowhere,
+        station=nowhere,
+        handover=nowhere >= 0,
+        idle=np.asarray(~network.rates.any(axis=1)),
+        loads=np.zeros_like(network.capacity),
+    )
+
+
+def places(network: Network) -> tuple[Floats, Floats]:
+    """Where to draw the users and the stations: at their positions, or else on two rings."""
     if network.user_positions is None or network.station_positions is None:
-        return _ring(network.num_users, 1.0), _ring(network.num_stations, 0.55), False
-    return network.user_positions, network.station_positions, True
+        return _ring(network.num_users, 1.0), _ring(network.num_stations, 0.55)
+    return network.user_positions, network.station_positions
 
 
 def _ring(count: int, radius: float) -> Floats:
     """Evenly spaced points, clockwise from the top."""
     angles = np.arange(count) * (2 * np.pi / count)
     return radius * np.stack([np.sin(angles), np.cos(angles)], axis=-1)
+
+
+def bounds_of(points: Floats) -> Floats:
+    return np.stack([points.min(axis=0), points.max(axis=0)])
 
 
 def to_unit_square(points: Floats, bounds: Floats) -> Floats:

@@ -1,0 +1,97 @@
+import pickle
+import re
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from ua_env import Network, Scenario, agents, association_v0, balancing_v0, handover_v0
+from ua_env.radio import as_source
+from ua_env.radio.hexgrid import HexGrid
+from ua_env.render import canvas, picture
+from ua_env.render.areas import Areas
+from ua_env.render.maps import save_map
+from ua_env.render.marks import price_colours
+from ua_env.render.scene import unplayed_map
+
+PLACES = {"user_positions": [[0, 0], [100, 100]], "station_positions": [[50, 40], [50, 60]]}
+
+
+def played(game, scenario, mode, rounds=2):
+    env = game.parallel_env(scenario, render_mode=mode, max_rounds=rounds)
+    agents.run_episode(env, agents.scripted(env), seed=0)
+    return env
+
+
+def count(frame, colour):
+    return (frame[: picture.MAP_TOP + picture.MAP_SIDE, : picture.MAP_SIDE] == colour).all(axis=-1).sum()
+
+
+def test_text_gives_the_geometric_mean_throughput():
+    """The users get 20 MHz x 4 and 20 MHz x 1, whose geometric mean is 40."""
+    text = played(handover_v0, Network([[4, 0], [0, 1], [0, 0]], [1, 1]), "ansi").render()
+    assert re.search(r"2 +40.000 +40.000 +40.000", text)
+    assert "2 of 3 users served, 0 handed over" in text
+
+
+def test_each_stations_price_is_shown():
+    envs = [balancing_v0.parallel_env("tiny", render_mode=mode) for mode in ("ansi", "rgb_array")]
+    for env in envs:
+        env.reset(seed=0)
+        env.step({"station_0": 12, "station_1": 0, "station_2": 7})
+    assert re.findall(r"(\S+) dB", envs[0].render()) == ["+12", "-12", "+2"]
+    dear, cheap, unused = (count(envs[1].render(), colour) for colour in price_colours(np.array([12.0, -12, -6])))
+    assert cheap > 1000 > unused
+    assert dear > 0
+
+
+def test_sectors_serve_their_own_directions_and_a_price_shrinks_an_area():
+    layout = HexGrid(rings=0, wrap_around=False)
+    source = as_source(Scenario.preset("hetnet", layout=layout, num_users=3))
+    areas = Areas(source.scenario, unplayed_map(source.scenario.sample(seed=0), source), pixels=21, zoom=1)
+    free = areas.stations(None)
+    assert (free[5, 19], free[5, 1], free[19, 10]) == (0, 1, 2)  # at about 30, 150 and 270 degrees
+    assert (areas.stations(np.array([10.0, 0, 0])) == 0).sum() < 0.9 * (free == 0).sum()
+
+
+def test_an_idle_user_differs_from_one_that_stays_out():
+    def frames(rate):
+        network = Network([[4, 4], [rate, rate]], [1, 1], **PLACES)
+        for mode in ("rgb_array", "ansi"):
+            env = association_v0.parallel_env(network, render_mode=mode)
+            env.reset()
+            env.step({"user_0": 1, "user_1": 0})
+            yield env.render()
+
+    (idle, idle_text), (out, out_text) = frames(0), frames(4)
+    assert count(idle, (0x9A,) * 3) < count(out, (0x9A,) * 3)
+    assert (idle_text.splitlines()[2][41], out_text.splitlines()[2][41]) == ("z", ".")
+
+
+def test_a_name_that_the_font_lacks_becomes_the_stations_number():
+    def frame(name):
+        return played(handover_v0, Network([[4, 8]] * 2, [1, 1], station_names=[name, "b"], **PLACES), "rgb_array")
+
+    assert np.array_equal(frame("中央駅").render(), frame("macro 0").render())
+    assert canvas.can_write("Αθήνα, Київ")
+    assert not canvas.can_write("حيفا")
+
+
+def test_a_copy_draws_the_same_areas_and_trails():
+    env = played(balancing_v0, Scenario.preset("tiny", speed=20), "rgb_array")
+    frame = env.render()
+    assert len(pickle.dumps(env)) < 200_000
+    assert np.array_equal(pickle.loads(pickle.dumps(env)).render(), frame)
+
+
+@pytest.mark.parametrize("network", [Network([[0.0]], [0]), Network(np.ones((2, 300)), [1] * 300)])
+def test_odd_networks_are_drawn(network, tmp_path):
+    assert played(balancing_v0, network, "rgb_array").render().shape == (picture.HEIGHT, picture.WIDTH, 3)
+    save_map(network, tmp_path / "map.png")
+    with Image.open(tmp_path / "map.png") as saved:
+        assert saved.width > picture.LONE_MAP_SIDE
+
+
+def test_a_map_must_be_a_png(tmp_path):
+    with pytest.raises(ValueError, match=r"must end in \.png"):
+        save_map(Network([[1.0]], [1]), tmp_path / "map.svg")
