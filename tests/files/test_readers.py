@@ -11,17 +11,6 @@ from ua_env.cli.scenario_options import build_scenario
 from ua_env.files import text as files
 from ua_env.radio import CustomChannel, Sites, UrbanChannel
 
-
-@pytest.fixture
-def write(tmp_path):
-    def write(content, name="data.csv"):
-        path = tmp_path / name
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return write
-
-
 SITES = "name,lat,lon,power\nCafé,48.1,11.5,46.5\nDock,48.11,11.5,\nPark,48.1,11.51,30\n"
 SEMICOLONS = SITES.replace(",", ";").replace(".", ",")
 
@@ -182,7 +171,7 @@ def test_options_settle_what_a_file_leaves_in_doubt(write):
     assert Network.load(write("0,1\n5,6\n"), 1, labels="columns").rates.tolist() == [[5, 6]]
     assert Network.load(write("0,1\n5,6\n"), 1, labels="none").rates.tolist() == [[0, 1], [5, 6]]
     assert Network.load(write("1,200\t7\n"), 1, decimal=",").rates.tolist() == [[1.2, 7]]
-    assert Network.load(write("1,200\t7\n"), 1, decimal=".").rates.tolist() == [[1200, 7]]
+    assert Network.load(write("1,200\t7\n"), 1, decimal=".", quantity="rate").rates.tolist() == [[1200, 7]]
     assert Network.load(write("Юг\n5\n".encode("cp1251")), 1, encoding="cp1251").station_names == ("Юг",)
 
 
@@ -221,7 +210,7 @@ def test_unsafe_damaged_and_newer_array_files_are_refused(tmp_path, write):
         "newer.npz": "newer than",
         "cut.npz": "cannot be read",
         "empty.mat": "cannot be read",
-        "hdf.mat": "-v7",
+        "hdf.mat": "cannot be read as a MATLAB -v7.3",
     }
     for name, message in causes.items():
         with pytest.raises(ValueError, match=f"{name}: .*{message}"):

@@ -1,117 +1,132 @@
-"""The options that choose a scenario, shared by every command that plays one."""
+"""Build the scenario that the options describe, for every command that takes one."""
 
+import csv
 import functools
 import inspect
 import os
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-import typer
+import numpy as np
 
 from ua_env._support import check_choice
-from ua_env.radio import Network, PaperChannel, Scenario, ScenarioLike, UrbanChannel
-from ua_env.radio.scenario import PRESETS
+from ua_env.cli import scenario_flags as flags
+from ua_env.cli.game_options import parse_game_options
+from ua_env.cli.layout_options import apply_layout
+from ua_env.cli.summary import reporting
+from ua_env.files.notes import doubt, naming
+from ua_env.games.catalog import spec_of
+from ua_env.radio import HetNetChannel, Network, PaperChannel, Scenario, ScenarioLike, UrbanChannel
+from ua_env.radio.presets import PRESETS
+from ua_env.radio.reading.links import LinkOptions
+from ua_env.radio.reading.networks import read_networks
+from ua_env.radio.replay import Replay
+from ua_env.radio.scenario_files import place_fields
 
 _CHANNELS = {
     "paper": PaperChannel(),
     "urban": UrbanChannel(),
     "uma": UrbanChannel(pico_model="uma"),
     "umi": UrbanChannel(macro_model="umi"),
+    "hetnet": HetNetChannel(),
+}
+_LAYOUT = {
+    name: parameter.annotation
+    for name, parameter in inspect.signature(apply_layout, eval_str=True).parameters.items()
+    if parameter.kind is parameter.KEYWORD_ONLY
+}
+_OPTIONS = flags.BASE | flags.FIELDS | _LAYOUT | flags.PLACE_FILES | flags.PLACES | flags.LINKS | flags.TABLES
+_FOR_LINKS = {*flags.LINKS, *flags.TABLES, "interference", "bandwidth_mhz", "max_efficiency", "round_seconds"}
+#: The fields of a named scenario that give way to each file.
+_REPLACED = {
+    "sites": ("sites", "num_stations", "layout", "user_positions", "trace"),
+    "user_positions": ("num_users", "hotspots"),
+    "trace": ("num_users", "user_positions", "hotspots", "speed", "trace"),
 }
 
 
-def _option(panel: str, text: str, *flags: str, metavar: str | None = None) -> Any:
-    return typer.Option(*flags, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+def build_scenario(scenario: str | None = None, *, game: str | None = None, **options: Any) -> ScenarioLike:
+    """The scenario of these options, with the defaults of `game`. An option that would have no effect is refused."""
+    options["scenario"] = scenario
+    given = {name: value for name, value in options.items() if value is not None and value is not False}
+    preset, interference = ("paper", "macro") if game is None else (spec_of(game).scenario, spec_of(game).interference)
+    if "columns" in given:
+        given["columns"] = _columns(given["columns"])
+    if re.match("(sites|users|trace)=", given.get("sheet", "")):
+        given["sheet"] = {kind: names[0] for kind, names in _columns(given["sheet"]).items()}
+    if "network" in given:
+        _refuse(given, _OPTIONS.keys() - _FOR_LINKS, "cannot be combined with --network")
+        return _loaded(given, "all" if interference == "all" else "none")
+    _refuse(given, flags.LINKS, "needs --network")
+    if "sites" not in given:
+        _refuse(given, ("user_positions", "tier"), "needs --sites")
+    if "sites" not in given and "trace" not in given:
+        _refuse(given, flags.PLACES, "needs --sites or --trace")
+        _refuse(given, flags.TABLES, "needs --sites, --trace or --network")
+    if scenario is not None:
+        return _drawn(given, _named_scenario(scenario))
+    # What a grid's preset says of its users and equipment suits the grid, not someone's own sites.
+    fits = "sites" not in given or PRESETS[preset].get("layout") is None
+    return _drawn(given, Scenario.preset(preset if fits else "paper", interference=interference))
 
 
-_drawn = functools.partial(_option, "Scenario")
-_sited = functools.partial(_option, "Your own sites")
-_loaded = functools.partial(_option, "Your own channels")
-_text = functools.partial(_option, "Text files")
+def _drawn(given: dict[str, Any], base: Scenario) -> Scenario:
+    changes = _among(given, flags.FIELDS) | ({"num_users": given["users"]} if "users" in given else {})
+    if "channel" in changes:
+        check_choice("channel", changes["channel"], _CHANNELS)
+        base = replace(base, channel=_CHANNELS[changes.pop("channel")])
+    if changes.get("interference", base.interference) == "all":
+        _refuse(given, ("pico_gain", "redraw_fading"), "has no effect when all stations interfere (--interference all)")
+    if files := _among(given, flags.PLACE_FILES):
+        reading = _among(given, flags.PLACES | flags.TABLES)
+        if "bbox" in reading:
+            reading["bbox"] = _numbers("bbox", reading["bbox"])
+        found = place_fields(given.get("sites"), given.get("user_positions"), given.get("trace"), reading | changes)
+        kept = {name: value for name, value in vars(base).items() if not any(name in _REPLACED[kind] for kind in files)}
+        with naming(next(iter(files.values()))):
+            base = Scenario(**kept | found)
+    # The layout comes before the changes, since it scales the number of users.
+    return replace(apply_layout(base, **_among(given, _LAYOUT)), **changes)
 
 
-def build_scenario(
-    scenario: Annotated[
-        str | None, _drawn("tiny, small, paper (the default), large, or a TOML file.", metavar="NAME")
-    ] = None,
-    users: Annotated[int | None, _drawn("The number of users.", metavar="K")] = None,
-    channel: Annotated[
-        str | None, _drawn("paper, or 3GPP: urban (UMa macros, UMi picos), uma or umi.", metavar="NAME")
-    ] = None,
-    pico_gain: Annotated[str | None, _drawn("A pico's rate: array, single or worst_case.", metavar="NAME")] = None,
-    hotspots: Annotated[int | None, _drawn("Gather most users in this many hotspots.", metavar="N")] = None,
-    speed: Annotated[float | None, _drawn("Move users by random waypoint, in m/s.", metavar="M/S")] = None,
-    redraw_fading: Annotated[bool, _drawn("Draw the fading anew each round.", "--redraw-fading")] = False,
-    sites: Annotated[Path | None, _sited("A table of sites, or an OpenCelliD export.", metavar="FILE")] = None,
-    user_positions: Annotated[Path | None, _sited("A table of user positions.", metavar="FILE")] = None,
-    bbox: Annotated[str | None, _sited("Keep only this area, in the files' units.", metavar="W,S,E,N")] = None,
-    network: Annotated[
-        list[Path] | None,
-        _loaded("A user-by-station matrix: CSV, .npy, .npz or .mat. Repeat it for a list.", metavar="FILE"),
-    ] = None,
-    capacity: Annotated[str | None, _loaded("One number, a list such as 10,4,4, or a file.", metavar="LIST")] = None,
-    weights: Annotated[str | None, _loaded("The users' weights: a list or a file.", metavar="LIST")] = None,
-    path_loss: Annotated[bool, _loaded("The matrix holds path losses in dB, not rates.", "--path-loss")] = False,
-    power_dbm: Annotated[
-        str | None, _loaded("For path losses: one power or a list; 40 by default.", metavar="LIST")
-    ] = None,
-    noise_dbm: Annotated[float | None, _loaded("For path losses: about -92 by default.", metavar="DBM")] = None,
-    variable: Annotated[str | None, _loaded("The matrix's name in a .npz or .mat file.", metavar="NAME")] = None,
-    labels: Annotated[str | None, _text("What a matrix labels: none, rows, columns or both.", metavar="WHAT")] = None,
-    decimal: Annotated[str | None, _text("The decimal mark, where a file leaves it in doubt.", metavar="MARK")] = None,
-    encoding: Annotated[str | None, _text("A code page other than Windows-1252.", metavar="NAME")] = None,
-) -> ScenarioLike:
-    """The scenario that the options describe. An option that would have no effect is refused."""
-    text = _given(decimal=decimal, encoding=encoding)
-    changes = _given(channel=channel, pico_gain=pico_gain, hotspots=hotspots, speed=speed, redraw_fading=redraw_fading)
-    area = _given(user_positions=user_positions, bbox=bbox)
-    matrix = _given(
-        capacity=capacity,
-        weights=weights,
-        path_loss=path_loss,
-        power_dbm=power_dbm,
-        noise_dbm=noise_dbm,
-        variable=variable,
-        labels=labels,
-    )
-    if network:
-        _refuse(
-            _given(scenario=scenario, users=users, sites=sites) | changes | area, "cannot be combined with --network"
-        )
-        for name in matrix.keys() & {"capacity", "weights", "power_dbm"}:
-            is_file = name != "power_dbm" and os.path.isfile(matrix[name])
-            matrix[name] = matrix[name] if is_file else _numbers(name, matrix[name])
-        networks = [Network.load(path, **matrix, **text) for path in network]
+def _loaded(given: dict[str, Any], usual_interference: str) -> ScenarioLike:
+    if "in_order" not in given:
+        _refuse(given, ["round_seconds"], "needs --in-order")
+    paths, in_order, seconds = (given.pop(name, None) for name in ("network", "in_order", "round_seconds"))
+    for name in given.keys() & {"capacity", "weights", "power_dbm"}:
+        is_file = name != "power_dbm" and os.path.isfile(given[name])
+        given[name] = given[name] if is_file else _numbers(name, given[name])
+    if "no_link" in given:
+        given["no_link"] = given["no_link"].split(",")
+    vectors = {name: given.pop(name, None) for name in ("capacity", "weights")}
+    options = LinkOptions(**given, usual_interference=usual_interference)
+    networks: list[Network] = []
+    for path in paths:
+        found = read_networks(path, vectors, options)
+        with naming(path):
+            networks += [Network(**fields) for fields in found.fields]
+    if not in_order:
         return networks[0] if len(networks) == 1 else networks
-    _refuse(matrix, "needs --network")
-    if channel is not None:
-        check_choice("channel", channel, _CHANNELS)
-        changes["channel"] = _CHANNELS[channel]
-    base = _named_scenario(scenario or "paper")
-    if sites is None:
-        _refuse(area, "needs --sites")
-        _refuse(text, "needs --sites or --network")
-        return replace(base, **changes, **_given(num_users=users))
-    from_files = ("sites", "num_stations", "user_positions", "num_users")
-    kept = {name: value for name, value in vars(base).items() if name not in from_files}
-    num_users = base.num_users if users is None and user_positions is None else users
-    box = None if bbox is None else _numbers("bbox", bbox)
-    return Scenario.from_sites(sites, user_positions, num_users, bbox=box, **text, **kept | changes)
+    steps = np.diff(found.times) if found.times is not None and len(found.times) > 1 else np.ones(1)
+    if steps.max() > 1.5 * steps.min():
+        doubt(f"the snapshots are {steps.min():g} to {steps.max():g} s apart, but each is played as one round")
+    return Replay(networks, float(f"{np.median(steps):.6g}") if seconds is None else seconds)
 
 
-def _given(**options: Any) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value is not None and value is not False}
+def _among(given: dict[str, Any], names: Collection[str]) -> dict[str, Any]:
+    return {name: value for name, value in given.items() if name in names}
 
 
 def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _refuse(options: dict[str, Any], reason: str) -> None:
-    if options:
-        raise ValueError(f"{_flag(next(iter(options)))} {reason}")
+def _refuse(given: dict[str, Any], names: Collection[str], reason: str) -> None:
+    for name in _among(given, names):
+        raise ValueError(f"{_flag(name)} {reason}")
 
 
 def _numbers(name: str, text: str) -> list[float]:
@@ -122,24 +137,51 @@ def _numbers(name: str, text: str) -> list[float]:
         raise ValueError(f"{_flag(name)} takes numbers separated by commas{or_file}; got {text!r}") from None
 
 
+def _columns(text: str) -> Any:
+    """A list of headers, or a list of them for each role. A part that holds a comma is quoted, as in CSV."""
+    parts = next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
+    if not any("=" in part for part in parts):
+        return parts
+    roles: dict[str, list[str]] = {}
+    for role, equals, header in (part.partition("=") for part in parts):
+        if not equals:
+            raise ValueError(f"expected ROLE=NAME pairs separated by commas, got {text!r}")
+        roles.setdefault(role.strip(), []).append(header.strip())
+    return roles
+
+
 def _named_scenario(name: str) -> Scenario:
     is_file = name not in PRESETS and (name.lower().endswith(".toml") or Path(name).is_file())
     return Scenario.load(name) if is_file else Scenario.preset(name)
 
 
-def with_scenario_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the options of `build_scenario`, and pass it the result as its `scenario` parameter."""
-    options = inspect.signature(build_scenario).parameters
+def with_scenario_options(command: Callable[..., None], *, always_summarise: bool = False) -> Callable[..., None]:
+    """Give a command the scenario's options, and pass it the result as its `scenario` parameter.
+
+    What was read from any file is summarised on standard error, or with `always_summarise` on standard output. The
+    command's own `game`, `seed` and `option`, if it has them, give the defaults and the network to summarise.
+    """
     own = inspect.signature(command, eval_str=True).parameters
-    merged = [*(parameter for name, parameter in own.items() if name != "scenario"), *options.values()]
+    merged = [each.replace(kind=each.KEYWORD_ONLY) for name, each in own.items() if name != "scenario"]
+    for name, annotation in _OPTIONS.items():
+        merged.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation))
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
-        chosen = {name: arguments.pop(name) for name in options if name in arguments}
-        command(scenario=build_scenario(**chosen), **arguments)
+        chosen = {name: arguments.pop(name, None) for name in _OPTIONS}
+        with reporting() as report:
+            scenario = build_scenario(game=arguments.get("game"), **chosen)
+            has_files = any(chosen[name] for name in ("network", *flags.PLACE_FILES))
+            if always_summarise or has_files or chosen["scenario"] not in (None, *PRESETS):
+                report.summarise(scenario, max(arguments.get("seed") or 0, 0), to_stderr=not always_summarise)
+            report.release_warnings()
+            if isinstance(scenario, Replay) and "option" in own:
+                options = arguments.get("option") or []
+                if "max_rounds" not in parse_game_options(options):
+                    arguments["option"] = [*options, f"max_rounds={len(scenario.networks)}"]
+            command(scenario=scenario, **arguments)
 
     # Typer reads a command's options from these two attributes.
-    keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in merged]
-    wrapper.__dict__["__signature__"] = inspect.Signature(keywords)
+    wrapper.__dict__["__signature__"] = inspect.Signature(merged)
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in merged}
     return wrapper

@@ -23,7 +23,7 @@ def checked_columns(columns: Any, roles: Collection[str]) -> dict[str, list[str]
     checked = {}
     for role, given in columns.items():
         check_choice("role in columns", role, roles)
-        names = list(given) if isinstance(given, list | tuple) else [] if given in (None, "") else [given]
+        names = [name for name in (given if isinstance(given, list | tuple) else [given]) if name not in (None, "")]
         if not all(isinstance(name, str | int) for name in names):
             raise ValueError(f"columns must give {role} a header or a column's number, got {repr(given)[:80]}")
         checked[role] = [str(name) for name in names]

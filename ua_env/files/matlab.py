@@ -23,7 +23,7 @@ def read_matlab(path: Path) -> dict[str, Array]:
         head = file.read(128)
     if head.startswith(b"# Created by Octave"):
         raise ValueError("this is Octave's own text, which is not read; save it with -v7")
-    if head.startswith((b"MATLAB 7.3", b"\x89HDF")):
+    if head.startswith((b"MATLAB 7.3", b"\x89HDF")) or head[124:] == b"\0\2IM":
         variables = read_hdf5(path)
     else:
         if 0 in head[:4]:  # version 4, which holds only plain matrices

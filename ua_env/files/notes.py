@@ -43,7 +43,7 @@ def parsing(kind: str) -> Iterator[None]:
 
 
 def note(text: str) -> None:
-    LOG.info("%s%s", _place.get(), printable(text))
+    LOG.info("%s%s", _place.get(), printable(text), extra={"place": _place.get()})
 
 
 def doubt(text: str) -> None:

@@ -154,6 +154,7 @@ class Network:
         power_dbm: ArrayLike | None = None,
         noise_dbm: float | None = None,
         bandwidth_mhz: float | None = None,
+        max_efficiency: float | None = None,
         columns: Columns | Sequence[str | int] | None = None,
         labels: Labels | None = None,
         variable: str | None = None,
@@ -177,6 +178,7 @@ class Network:
             power_dbm: for losses and gains, of all stations or of each; 40 by default.
             noise_dbm: by default that of the band, or for RSRP of 15 kHz, at a noise figure of 9 dB.
             bandwidth_mhz: for the default noise, 20 unless given; it also turns rates into throughputs.
+            max_efficiency: caps the rates, in bit/s/Hz.
             columns: a matrix's stations, as a list; or a long table's "user", "station", "value" and "time", as a dict.
             labels: which of a table's "rows" and "columns" are labelled, or "both" or "none", where not clear.
             variable: the matrix's name in a .npz or .mat file, where that is not clear.
@@ -193,6 +195,7 @@ class Network:
             power_dbm=power_dbm,
             noise_dbm=noise_dbm,
             bandwidth_mhz=bandwidth_mhz,
+            max_efficiency=max_efficiency,
             columns=columns,
             labels=labels,
             variable=variable,

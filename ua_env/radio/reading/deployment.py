@@ -10,7 +10,7 @@ from ua_env._support import Floats, check_choice
 from ua_env.files.formats import has_sheets
 from ua_env.files.header import Columns, checked_columns
 from ua_env.files.limits import MAX_TRACE_BYTES
-from ua_env.files.notes import listing, naming
+from ua_env.files.notes import listing, naming, note
 from ua_env.files.table import TableLike
 from ua_env.radio.checks import finite_array
 from ua_env.radio.reading import equipment
@@ -91,7 +91,9 @@ def read_deployment(
             else:
                 samples = read_samples(tables["trace"], plane)
                 places = samples.positions
-            if stations is not None:
+            if stations is None:
+                note("with no sites (--sites), the positions are taken to be in the scenario's own coordinates")
+            else:
                 doubt_apart(places, np.array(stations.positions))
     return Deployment(stations, positions, samples)
 

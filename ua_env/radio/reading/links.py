@@ -45,6 +45,7 @@ class LinkOptions:
     power_dbm: ArrayLike | None = None
     noise_dbm: float | None = None
     bandwidth_mhz: float | None = None
+    max_efficiency: float | None = None
     variable: str | None = None
     time_axis: int | None = None
     labels: Labels | None = None

@@ -46,6 +46,8 @@ def read_networks(source: Any, given: dict[str, Any], options: LinkOptions) -> S
         if "weights" in given and "weight_levels" not in given:
             fields.pop("weight_levels", None)
         fields |= link_fields(links, options, fields)
+        if options.max_efficiency is not None:
+            fields["rates"] = fields["rates"].clip(max=check_number("max_efficiency", options.max_efficiency, above=0))
         fields["capacity"] = _fit_capacity(fields.get("capacity"), num_users, num_stations)
         if "is_macro" not in fields:
             note("guessed that station 0 is the one macro")

@@ -133,7 +133,10 @@ def _suspicion(linked: Floats, quantity: Quantity, name: str) -> str | None:
             (median > 60 and low > 30, like_losses),
             (median < -50, like_powers),
             (low >= 0 and (high > 80 or name in ("sinr", "snr")), f"may be linear; if so, say {_say('sinr_linear')}"),
-            (np.mean(linked == 0) > 0.2, "many are exactly 0; if that means no link, say no_link=0 (--no-link)"),
+            (
+                np.sum(linked == 0) > 1 + linked.size / 5,
+                "many are exactly 0; if that means no link, say no_link=0 (--no-link)",
+            ),
         ],
     }
     return next((text for shown, text in signs.get(quantity, []) if shown), None)

@@ -18,6 +18,7 @@ from ua_env.radio.sites import Sites, central_site
 _NAMES = ("(site|station|cell|bs)?name", "(site|station|cell|bs)id|site|station|label", "id", "(enb|gnb|sector)(id)?")
 _CELL_IDENTITY = {"radio": "radio", "mcc": "mcc", "mnc": "net|mnc", "cell": "cell|cid|cellid"}
 _LTE_CELLS_PER_STATION = 256
+_NORTH = 90.0
 _CLOSEST_PLAUSIBLE = 10.0
 _STRONGEST_PLAUSIBLE_DBM = 85.0
 
@@ -44,6 +45,8 @@ def read_sites(places: Places, tier: str | None) -> tuple[Sites, Plane]:
         _check_metres(positions)
     masts = _masts(positions, records, is_cell_list)
     centres = np.array([_centre(positions[mast], is_cell_list) for mast in masts])
+    if "azimuths" in readers:
+        _check_lone_norths(masts, records)
     if "is_macro" not in readers:
         _guess_tiers(masts, centres, records)
     stations = [(centre, rows) for mast, centre in zip(masts, centres, strict=True) for rows in _sectors(mast, records)]
@@ -103,6 +106,16 @@ def _guess_tiers(masts: list[list[int]], centres: Floats, records: list[dict[str
         f"no column gives the tier, so it was guessed: the most central site{f', {name[:60]!r},' if name else ''} is "
         "the one macro, and the others are picos; tier= (--tier macro or pico) sets it for all"
     )
+
+
+def _check_lone_norths(masts: list[list[int]], records: list[dict[str, Any]]) -> None:
+    """Many lists give an omnidirectional antenna the bearing 0."""
+    if all(record["azimuths"] in (_NORTH, None) for record in records):
+        note("no azimuth differs from 0, so all antennas are read as omnidirectional")
+        for record in records:
+            record["azimuths"] = None
+    elif lone := sum({records[index]["azimuths"] for index in mast} == {_NORTH} for mast in masts):
+        note(f"{counted(lone, 'site')} with only the azimuth 0 read as facing north; a blank means omnidirectional")
 
 
 def _sectors(mast: list[int], records: list[dict[str, Any]]) -> list[list[int]]:

@@ -1,0 +1,116 @@
+"""Say what was read: the scenario in figures, the readers' notes, and each warning on one line."""
+
+import logging
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import typer
+
+from ua_env._support import Floats
+from ua_env.files.notes import LOG, counted, listing, printable
+from ua_env.radio import Network, Scenario, ScenarioLike, as_source
+from ua_env.radio.replay import Replay
+from ua_env.radio.source import NetworkList
+
+_MOST_SHOWN = 8
+
+
+class Report(logging.Handler):
+    """Collects notes and warnings. Warnings wait for the summary, so that a refusal stays one line."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._notes: dict[str, dict[str, None]] = {}
+        self._warnings: dict[str, None] = {}
+        self._holding = True
+
+    def emit(self, record: logging.LogRecord) -> None:
+        place = record.__dict__["place"]
+        self._notes.setdefault(place, {})[record.getMessage().removeprefix(place)] = None
+
+    def warn(self, message: Warning | str, *origin: Any, **details: Any) -> None:
+        line = f"Warning: {printable(' '.join(str(message).split()))}"
+        if not self._holding and line not in self._warnings:
+            typer.echo(line, err=True)
+        self._warnings[line] = None
+
+    def summarise(self, scenario: ScenarioLike, seed: int, to_stderr: bool) -> None:
+        files = ["\n  ".join([place.strip(), *notes]) for place, notes in self._notes.items()]
+        typer.echo("\n".join([*figures(scenario, seed), *_first(files)]), err=to_stderr)
+
+    def release_warnings(self) -> None:
+        self._holding = False
+        for line in _first(list(self._warnings)):
+            typer.echo(line, err=True)
+
+
+@contextmanager
+def reporting() -> Iterator[Report]:
+    report, level, propagate = Report(), LOG.level, LOG.propagate
+    LOG.addHandler(report)
+    LOG.setLevel(logging.INFO)
+    LOG.propagate = False
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = report.warn
+            yield report
+    finally:
+        LOG.removeHandler(report)
+        LOG.setLevel(level)
+        LOG.propagate = propagate
+
+
+def _first(lines: list[str]) -> list[str]:
+    return lines if len(lines) <= _MOST_SHOWN else [*lines[:_MOST_SHOWN], f"and {len(lines) - _MOST_SHOWN:,} more"]
+
+
+def shown_networks(scenario: ScenarioLike, seed: int) -> Sequence[Network]:
+    """All of the given networks, or the one that the seed draws."""
+    source = as_source(scenario)
+    return (
+        source.networks if isinstance(source, NetworkList) else [source.draw([np.random.default_rng(seed)]).network(0)]
+    )
+
+
+def figures(scenario: ScenarioLike, seed: int) -> Iterator[str]:
+    networks = shown_networks(scenario, seed)
+    network, macros = networks[0], int(networks[0].is_macro.sum())
+    kinds = [counted(macros, "macro"), counted(network.num_stations - macros, "pico")]
+    if network.station_azimuths is not None:
+        kinds[-1] += f"; {counted(int(np.isfinite(network.station_azimuths).sum()), 'sector')}"
+    yield (
+        f"{counted(network.num_users, 'user')}, {counted(network.num_stations, 'station')} ({', '.join(kinds)}), "
+        f"capacity {network.capacity.sum():,} in all"
+    )
+    if network.station_names is not None:
+        yield printable(f"Stations: {listing((name[:24] for name in network.station_names), 8)}")
+    if isinstance(scenario, Replay):
+        yield f"{counted(len(networks), 'network')}, played in order, {scenario.round_seconds:g} s a round"
+    elif len(networks) > 1:
+        yield f"{len(networks):,} networks, of which each episode draws one (--in-order plays them as its rounds)"
+    users = network.user_positions
+    if isinstance(scenario, Scenario) and scenario.trace is not None:
+        users = np.concatenate([path for _, path in scenario.trace.paths()])
+        yield f"Trace: {scenario.trace.duration:,.6g} s, played at {scenario.round_seconds:g} s a round"
+    extents = [
+        f"{who} {_extent(at)}"
+        for who, at in (("stations", network.station_positions), ("users", users))
+        if at is not None
+    ]
+    if extents:
+        yield f"Extent: {'; '.join(extents)}"
+    best = np.concatenate([each.rates.max(axis=1) for each in networks])
+    drawn = f" (seed {seed}, interference {scenario.interference})" if isinstance(scenario, Scenario) else ""
+    parts = [f"{(best == 0).sum():,} of {len(best):,} idle or without a link"] if not best.all() else []
+    if best.any():
+        low, median, high = np.quantile(best[best > 0], [0, 0.5, 1])
+        parts.insert(0, f"{low:.3g} to {high:.3g} bit/s/Hz, median {median:.3g}")
+    yield f"Best rates{drawn}: {'; '.join(parts)}"
+
+
+def _extent(points: Floats) -> str:
+    width, height = np.ptp(points, axis=0)
+    return f"{width:,.0f} x {height:,.0f} m"
