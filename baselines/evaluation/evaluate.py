@@ -15,7 +15,9 @@ from ua_env.baselines.evaluation.stored import notify
 from ua_env.baselines.evaluation.trial import SUBJECT, Trial, batch_size
 from ua_env.envs.seats import CONTROLLER
 from ua_env.games import Game, make_game
+from ua_env.games.catalog import GAMES
 from ua_env.games.roles import PROVIDER, STATION, USER
+from ua_env.games.views.accounts import ACCOUNT
 from ua_env.radio import ScenarioLike
 
 MAX_ROUNDS = 20_000_000  # in all episodes of all line-ups; a report keeps about 100 bytes of each
@@ -32,6 +34,9 @@ def evaluate(
     *,
     station: Given = None,
     controller: PolicyLike | None = None,
+    account: PolicyLike | None = None,
+    candidates: int | None = None,
+    price_levels: int | None = None,
     vecnormalize: str | os.PathLike[str] | None = None,
     name: str | None = None,
     references: bool = False,
@@ -52,6 +57,9 @@ def evaluate(
         provider, user, station: a policy, or a name that `load_policy` takes. A side left out is scripted.
             A dict such as `{"user_0": policy}` gives single agents their own, and reports what each earns.
         controller: a policy that sees the global state and chooses for every agent.
+        account: a policy that plays each of the provider's accounts.
+        candidates, price_levels: the sizes of the view that `account` plays, or else `user`. A zip knows its own.
+            Where `candidates` is an option of the game itself, it is that.
         vecnormalize: the file of a zip's `VecNormalize` statistics, if they do not lie beside it.
         name: what tables and plots call the result.
         references: also measure random play, scripted play and the greedy oracle on the same networks.
@@ -63,11 +71,16 @@ def evaluate(
         progress: called with the episodes finished and their total, at the start and after each batch.
         options: the game's options, such as `max_rounds`.
     """
+    check_choice("game", game, GAMES)
+    view_options: dict[str, Any] = {}
+    for key, size in {"candidates": candidates, "price_levels": price_levels}.items():
+        if size is not None:
+            (options if key in GAMES[game].option_names() else view_options)[key] = size
     rules = make_game(game, scenario, **options)
-    given = {PROVIDER: provider, USER: user, STATION: station, CONTROLLER: controller}
+    given = {PROVIDER: provider, USER: user, STATION: station, CONTROLLER: controller, ACCOUNT: account}
     trial = plan_trial(
         rules,
-        make_lineup(rules, given, vecnormalize),
+        make_lineup(rules, given, vecnormalize, **view_options),
         episodes,
         seed,
         references=references,

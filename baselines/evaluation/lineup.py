@@ -1,15 +1,18 @@
 """Who plays: the policies that a caller gave, by role or agent, and the scripted ones for all the rest."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from typing import Any, TypeGuard
 
 from ua_env.agents import Policy, RandomPolicy
+from ua_env.agents.sb3_model import SavedModel
+from ua_env.agents.views import through
 from ua_env.baselines.evaluation.loading import NamedPolicy
 from ua_env.envs.seats import CONTROLLER
 from ua_env.games import Game
 from ua_env.games.roles import PROVIDER
+from ua_env.games.views import Lens
 
 PolicyLike = Policy | str | os.PathLike[str]
 Given = PolicyLike | Mapping[str, PolicyLike] | None  # for a whole role, or by agent
@@ -17,28 +20,38 @@ Given = PolicyLike | Mapping[str, PolicyLike] | None  # for a whole role, or by 
 
 @dataclass(frozen=True)
 class Entry:
-    """A policy as it was given."""
+    """A policy as it was given, and the view that it plays, if any. A zip with no `view_options` finds its own."""
 
     policy: Policy | NamedPolicy
+    view: type[Lens] | None = None
+    view_options: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def label(self) -> str:
         policy = self.policy
-        return (
-            policy.name if isinstance(policy, NamedPolicy) else str(getattr(policy, "__name__", type(policy).__name__))
-        )
+        name = policy.name if isinstance(policy, NamedPolicy) else getattr(policy, "__name__", type(policy).__name__)
+        if self.view is None:
+            return str(name)
+        return f"{name} ({', '.join([self.view.role, *(f'{key}={n}' for key, n in self.view_options.items())])})"
 
-    def is_named(self, name: str) -> bool:
-        return isinstance(self.policy, NamedPolicy) and self.policy.name == name
+    @property
+    def model(self) -> SavedModel | None:
+        return self.policy.model if isinstance(self.policy, NamedPolicy) else None
 
     def is_ours(self, game: Game[Any]) -> bool:
         """Whether this package's code plays it, so that it is known to repeat itself."""
         if isinstance(self.policy, NamedPolicy):
-            return self.policy.built_in or self.policy.model is not None
+            return self.policy.built_in or self.model is not None
         strategies = [make for named in game.spec.strategies.values() for make in named.values()]
         return type(self.policy) in (RandomPolicy, *strategies)
 
     def build(self, game: Game[Any], seat: str) -> Policy:
+        if self.view is None or (self.model and not self.view_options):
+            return self._build(game, seat)
+        view = self.view(game, **self.view_options)
+        return through(view, self._build(view, view.role))
+
+    def _build(self, game: Game[Any], seat: str) -> Policy:
         return self.policy.build(game, seat) if isinstance(self.policy, NamedPolicy) else self.policy
 
 
@@ -48,20 +61,25 @@ SCRIPTED, RANDOM = Entry(NamedPolicy("scripted")), Entry(NamedPolicy("random"))
 
 
 def make_lineup(
-    game: Game[Any], given: Mapping[str, Given], vecnormalize: str | os.PathLike[str] | None = None
+    game: Game[Any],
+    given: Mapping[str, Given],
+    vecnormalize: str | os.PathLike[str] | None = None,
+    **view_options: int,
 ) -> Lineup:
-    """`given` is keyed by role, or by "controller". A role left out, or given as None, is scripted."""
+    """`given` is keyed by role, by the role of a view, or by "controller". A role left out, or None, is scripted."""
+    stated = {seat: policies for seat, policies in given.items() if policies is not None}
+    view = _view_of(game, stated, view_options)
     entries: Lineup = {}
-    for seat, policies in given.items():
-        if policies is None:
-            continue
-        if seat not in (*game.roles, *game.spec.seats):
+    for seat, policies in stated.items():
+        viewing = (view, view_options) if view and seat == view.role else ()
+        role = view.replaces if view and viewing else seat
+        if role not in (*game.roles, *game.spec.seats):
             raise ValueError(f"the {game.name} game has no {seat}, but got the {seat} policy {policies!r:.80}")
-        for key, policy in (policies if _is_by_agent(policies) else {seat: policies}).items():
-            _check_key(game, seat, key)
-            entries[key] = Entry(_read(key, policy, vecnormalize))
-    models = [entry for entry in entries.values() if isinstance(entry.policy, NamedPolicy) and entry.policy.model]
-    if vecnormalize is not None and len({entry.label for entry in models}) != 1:
+        for key, policy in (policies if role == seat and _is_by_agent(policies) else {role: policies}).items():
+            _check_key(game, role, key)
+            entries[key] = Entry(_read(seat, policy, vecnormalize), *viewing)
+    models = {entry.label for entry in entries.values() if entry.model}
+    if vecnormalize is not None and len(models) != 1:
         raise ValueError(f"vecnormalize is for one Stable-Baselines3 .zip, and {len(models)} were given")
     if CONTROLLER not in entries:
         return dict.fromkeys(game.roles, SCRIPTED) | entries
@@ -72,7 +90,7 @@ def make_lineup(
 
 def tested(lineup: Lineup) -> list[str]:
     """The roles and agents that are not scripted."""
-    return [key for key, entry in lineup.items() if not entry.is_named("scripted")]
+    return [key for key, entry in lineup.items() if not (isinstance(entry.policy, NamedPolicy) and entry == SCRIPTED)]
 
 
 def reference_lineups(game: Game[Any], lineup: Lineup) -> dict[str, Lineup]:
@@ -89,6 +107,21 @@ def named_agents(game: Game[Any], lineup: Lineup) -> list[str]:
     return [key for key in lineup if key not in (*game.roles, CONTROLLER)]
 
 
+def _view_of(game: Game[Any], seats: Collection[str], options: Mapping[str, int]) -> type[Lens] | None:
+    """The view that a policy was given for: one with a role of its own, or else one whose options are given."""
+    views: list[type[Lens]] = [view for view in game.spec.views.values() if view.role in seats]
+    own_role = [view for view in views if view.role != view.replaces]
+    view = next(iter(own_role or (views if options else [])), None)
+    if own_role and own_role[0].replaces in seats:
+        raise ValueError(f"give the {own_role[0].role} policy or the {own_role[0].replaces} policy, not both")
+    for name in options:
+        if view is None or name not in view.option_names():
+            roles = [each.role for each in game.spec.views.values() if name in each.option_names()]
+            need = f"needs a policy for the {' or the '.join(roles)}" if roles else f"is no option of {game.name}"
+            raise ValueError(f"{name} {need}")
+    return view
+
+
 def _is_by_agent(policies: Given) -> TypeGuard[Mapping[str, PolicyLike]]:
     return isinstance(policies, Mapping) and not callable(policies)
 
@@ -100,9 +133,9 @@ def _check_key(game: Game[Any], seat: str, key: object) -> None:
         raise ValueError(f"{key!r:.40} names no {seat} of this {game.name} game, which has {choices}")
 
 
-def _read(key: str, policy: object, vecnormalize: str | os.PathLike[str] | None) -> Policy | NamedPolicy:
+def _read(seat: str, policy: object, vecnormalize: str | os.PathLike[str] | None) -> Policy | NamedPolicy:
     if isinstance(policy, str | os.PathLike):
         return NamedPolicy.read(os.fspath(policy), vecnormalize)
     if not callable(policy):
-        raise ValueError(f"the {key} policy must be a callable or a name, got {policy!r:.80}")
+        raise ValueError(f"the {seat} policy must be a callable or a name, got {policy!r:.80}")
     return policy

@@ -17,10 +17,13 @@ from ua_env._support import check_choice
 from ua_env.agents import Policy
 from ua_env.agents.policy import game_of
 from ua_env.agents.sb3_model import SavedModel
+from ua_env.agents.views import through
 from ua_env.envs.seats import CONTROLLER, controller_action
 from ua_env.games import Game
 from ua_env.games.actions import Choice
+from ua_env.games.views import Lens, fitting_view
 
+_MOST_FRAMES = 64  # of a stack, where it is not known which view a model plays
 _OWN = "module:attribute, file.py:attribute or a Stable-Baselines3 .zip"
 
 
@@ -80,7 +83,7 @@ class NamedPolicy:
         try:
             if self.model:
                 return _model_policy(self.model, game, role)
-            policy = _instance(attrgetter(self.name.rpartition(":")[2])(self._module()), game)
+            policy = instance(attrgetter(self.name.rpartition(":")[2])(self._module()), game)
         except (Exception, SystemExit) as error:
             raise ValueError(f"cannot load the {role} policy {self.name}: {type(error).__name__}: {error}") from error
         if not callable(policy):
@@ -116,7 +119,7 @@ def _built_in(name: str, game: Game[Any], role: str) -> Policy:
     return strategies[name](game)
 
 
-def _instance(target: Any, game: Game[Any]) -> Any:
+def instance(target: Any, game: Game[Any]) -> Any:
     """Call a class, or a function whose first parameter is `env` or `game`. Anything else is the policy itself."""
     if not (inspect.isclass(target) or inspect.isfunction(target)):
         return target
@@ -131,6 +134,21 @@ def _model_policy(model: SavedModel, game: Game[Any], role: str) -> Policy:
     player = f"the {role} of this {game.name} game"
     if role == CONTROLLER:
         return model.policy(game.state_layout, controller_action(game), player=player)
+    if view := _view_played(model, game, role):
+        return through(view, _model_policy(model, view, view.role))
     layout, action = game.layouts[role], game.actions[role]
     mask = functools.partial(game.action_mask, role) if isinstance(action, Choice) else None
     return model.policy(layout, action, mask, player=player)
+
+
+def _view_played(model: SavedModel, game: Game[Any], role: str) -> Lens | None:
+    """The view of this role that the model was trained on, if any. The fewest stacked frames that fit decide."""
+    if isinstance(game, Lens):
+        return None
+    size, action = model.observation_size, model.action
+    for frame in (size // frames for frames in range(1, _MOST_FRAMES + 1) if size % frames == 0):
+        if (frame, action) == (game.layouts[role].size, game.actions[role]):
+            return None
+        if view := fitting_view(game, role, frame, action):
+            return view
+    return None

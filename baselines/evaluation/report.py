@@ -15,11 +15,10 @@ from ua_env._support import Array, atomic_path, check_choice, check_count
 from ua_env.baselines.evaluation import metrics
 from ua_env.baselines.evaluation.service import THROUGHPUT
 from ua_env.baselines.evaluation.statistics import Estimate, interquartile_mean, mean_interval
-from ua_env.baselines.evaluation.stored import check_format, printable
+from ua_env.baselines.evaluation.stored import MAX_FILE_BYTES, check_format, printable, read_json
 
 FORMAT = "ua-env report"
 VERSION = 2  # 2 added metrics, the objective and the thresholds
-MAX_FILE_BYTES = 1_000_000_000  # reading takes about five times as much memory
 MAX_SAVED_NUMBERS = MAX_FILE_BYTES // 27  # none takes more characters
 
 
@@ -100,7 +99,7 @@ class Report:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Report":
         """Read a saved report. This runs no code from the file."""
-        document = _read_json(Path(path))
+        document = read_json(Path(path), FORMAT)
         check_format(document, FORMAT, VERSION, path)
         try:
             return cls._from_contents(document)
@@ -145,7 +144,7 @@ class Report:
     @classmethod
     def _from_contents(cls, contents: dict[str, Any]) -> "Report":
         contents = {"objective": "", "thresholds": {}} | contents
-        kinds = dict.fromkeys(("name", "game", "objective"), str)
+        kinds: dict[str, type] = dict.fromkeys(("name", "game", "objective"), str)
         kinds |= dict.fromkeys(("options", "scenario", "policies", "thresholds"), dict)
         for key, kind in (kinds | {"measured": dict, "references": dict}).items():
             if not isinstance(contents[key], kind):
@@ -167,22 +166,6 @@ def check_savable(numbers: int) -> None:
             f"the report has {numbers:,} numbers, and JSON holds at most {MAX_SAVED_NUMBERS:,}: write CSV, or split the"
             " run by seed"
         )
-
-
-def _read_json(path: Path) -> Any:
-    too_large = f"{path} is too large for a {FORMAT}: the limit is {MAX_FILE_BYTES:,} bytes"
-    if path.stat().st_size > MAX_FILE_BYTES:
-        raise ValueError(too_large)
-    with path.open("rb") as file:  # a pipe tells no size
-        text = file.read() if path.is_file() else file.read(MAX_FILE_BYTES + 1)
-    if len(text) > MAX_FILE_BYTES:
-        raise ValueError(too_large)
-    try:
-        return json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise ValueError(f"{path} is not a {FORMAT}: it is not valid JSON ({error})") from error
-    except MemoryError:
-        raise ValueError(f"{path} is too large for the memory that is free") from None
 
 
 def _check_arrays(arrays: dict[str, Array], objective: str) -> None:

@@ -44,10 +44,10 @@ def run_trial(
             title, **setting, policies=policies, measured=measured, references=beside, objective=trial.game.objective
         )
 
-    subject, beside = trial.lineups[SUBJECT], {}
-    if "random" in trial.lineups:
-        beside["random"] = report("random", "random", {})
-        beside["scripted"] = report("scripted" if "scripted" in trial.lineups else SUBJECT, "scripted", {})
+    subject = trial.lineups[SUBJECT]
+    beside = {lineup: report(lineup, lineup, {}) for lineup in trial.lineups if lineup != SUBJECT}
+    if beside and not tested(subject):
+        beside.setdefault("scripted", report(SUBJECT, "scripted", {}))
     title = name or " + ".join(subject[key].label for key in tested(subject)) or "scripted"
     return report(SUBJECT, str(title), beside)
 
@@ -71,9 +71,9 @@ def _identity(trial: Trial) -> dict[str, Any]:
     for key, entry in trial.lineups[SUBJECT].items():
         named = entry.policy if isinstance(entry.policy, NamedPolicy) else None
         identity[key] = {"name": entry.label, "file_hash": named and named.digest()}
-        if named and named.model and named.model.statistics:
-            identity.setdefault("statistics", {})[key] = short_hash(named.model.statistics)
-    return identity | {"references": "random" in trial.lineups, "exploitability": trial.exploitability}
+        if entry.model and entry.model.statistics:
+            identity.setdefault("statistics", {})[key] = short_hash(entry.model.statistics)
+    return identity | {"references": len(trial.lineups) > 1, "exploitability": trial.exploitability}
 
 
 def _play_all(

@@ -91,4 +91,5 @@ def pooled_percentiles(percentiles: Floats, user_rounds: Ints) -> Floats:
     order = np.argsort(percentiles, axis=None)
     below = np.repeat(user_rounds, len(PERCENTILES))[order].cumsum()
     places = np.searchsorted(below, np.maximum(below[-1] * PERCENTILES / 100, min(below[-1], 1)))
-    return percentiles.ravel()[order][places]
+    pooled: Floats = percentiles.ravel()[order][places]
+    return pooled

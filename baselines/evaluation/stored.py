@@ -1,13 +1,39 @@
 """What reports and checkpoints share: a format with a version, and a setting that two of them must agree on."""
 
 import inspect
+import json
 import os
 import sys
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from ua_env._support import check_count
 from ua_env.games.catalog import GAMES
+
+MAX_FILE_BYTES = 1_000_000_000  # reading takes about five times as much memory
+
+
+def cache_folder() -> Path:
+    """Where the user's unfinished runs are kept. It may not exist yet."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ua-env"
+
+
+def read_json(path: Path, kind: str) -> Any:
+    """A stored document of this kind, unless it is too large to hold."""
+    too_large = f"{path} is too large for a {kind}: the limit is {MAX_FILE_BYTES:,} bytes"
+    if path.stat().st_size > MAX_FILE_BYTES:
+        raise ValueError(too_large)
+    with path.open("rb") as file:  # a pipe tells no size
+        text = file.read() if path.is_file() else file.read(MAX_FILE_BYTES + 1)
+    if len(text) > MAX_FILE_BYTES:
+        raise ValueError(too_large)
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path} is not a {kind}: it is not valid JSON ({error})") from error
+    except MemoryError:
+        raise ValueError(f"{path} is too large for the memory that is free") from None
 
 
 def check_format(document: Any, kind: str, newest: int, path: str | os.PathLike[str]) -> None:

@@ -55,7 +55,7 @@ def _load_groups(arguments: list[str]) -> Groups:
     """Each argument's reports, under their name if that tells them from the others, or else under the argument."""
     if len(set(arguments)) < max(len(arguments), 2):
         raise ValueError(f"give two or more different reports to compare, got {' '.join(arguments)}")
-    files = {argument: _files(argument) for argument in arguments}
+    files = {argument: files_of(argument, "*.json") for argument in arguments}
     loaded = {str(path): _load(path) for paths in files.values() for path in paths}
     comparison.check_comparable(loaded)
     groups = {argument: [loaded[str(path)] for path in paths] for argument, paths in files.items()}
@@ -70,16 +70,17 @@ def _load(path: Path) -> Report:
         raise ValueError(printable(str(error))) from error
 
 
-def _files(argument: str) -> list[Path]:
+def files_of(argument: str, pattern: str) -> list[Path]:
+    """The files of one policy's training seeds: a file, several joined by commas, or those of a folder that match."""
     whole = Path(argument)
     if whole.is_dir():
-        paths = sorted(whole.glob("[!.]*.json"))
+        paths = sorted(whole.glob(f"[!.]{pattern}"))
     else:
         paths = [whole] if whole.exists() else [Path(part) for part in argument.split(",") if part]
     if not paths:
-        raise ValueError(f"{argument} holds no .json reports")
+        raise ValueError(f"{argument} holds no {pattern} files")
     if len({path.resolve() for path in paths}) < len(paths):
-        raise ValueError(f"{argument} lists a report twice, which would count it as two training seeds")
+        raise ValueError(f"{argument} lists a file twice, which would count it as two training seeds")
     return paths
 
 

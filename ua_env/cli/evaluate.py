@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 import re
 import sys
 from collections.abc import Iterator, Sequence
@@ -19,6 +18,7 @@ from ua_env.baselines.evaluation import evaluate as evaluation
 from ua_env.baselines.evaluation.checkpoint import discard_checkpoint
 from ua_env.baselines.evaluation.report import check_savable
 from ua_env.baselines.evaluation.service import Thresholds
+from ua_env.baselines.evaluation.stored import cache_folder
 from ua_env.cli.game_options import GameOptions, parse_game_options
 from ua_env.cli.report_tables import evaluation_table, heading, policy_line, show
 from ua_env.cli.scenario_options import with_scenario_options
@@ -47,6 +47,11 @@ def evaluate(
     user: Annotated[list[str] | None, _agents(USER)] = None,
     station: Annotated[list[str] | None, _agents(STATION)] = None,
     controller: Annotated[str | None, _policy("One policy that sees all, and chooses for every agent.")] = None,
+    account: Annotated[str | None, _policy("A policy for each of the provider's accounts.")] = None,
+    candidates: Annotated[
+        int | None, _policy("The links that --account, or else --user, sees. A zip knows its own.", metavar="N")
+    ] = None,
+    price_levels: Annotated[int | None, _policy("The prices that --account picks from.", metavar="N")] = None,
     vecnormalize: Annotated[
         str | None, _policy("A zip's VecNormalize statistics.", metavar="FILE", show_default="beside the zip")
     ] = None,
@@ -80,7 +85,7 @@ def evaluate(
 
     Loading a policy runs its code, and that includes a Stable-Baselines3 zip: load only files that you trust.
     """
-    _check_outputs([path for path in (out, csv, round_csv) if path is not None])
+    check_outputs([path for path in (out, csv, round_csv) if path is not None])
     if out is not None and out.suffix.lower() == ".csv":
         raise ValueError(f"--out writes JSON; to write {out}, use --csv or --round-csv")
     rules = make_game(game, scenario, **parse_game_options(option))
@@ -92,6 +97,9 @@ def evaluate(
     later: dict[str, Any] = {
         "station": stations,
         "controller": controller,
+        "account": account,
+        "candidates": candidates,
+        "price_levels": price_levels,
         "vecnormalize": vecnormalize,
         "outage_mbps": outage_mbps,
         "ping_pong_seconds": ping_pong_seconds,
@@ -102,7 +110,7 @@ def evaluate(
     folder = checkpoint or _default_checkpoint(command + [later] * bool(later))
     if restart:
         discard_checkpoint(folder)
-    with _progress() as progress, redirect_stdout(sys.stderr):  # a policy that prints must not spoil the JSON
+    with showing_progress() as progress, redirect_stdout(sys.stderr):  # a policy that prints must not spoil the JSON
         report = evaluation.evaluate(
             game,
             scenario,
@@ -118,7 +126,7 @@ def evaluate(
             ray=ray,
             checkpoint=folder,
             progress=progress,
-            **later | rules.options,
+            **rules.options | later,
         )
     if out is not None:
         report.save(out)
@@ -141,7 +149,7 @@ def _by_agent(role: str, texts: list[str] | None) -> str | dict[str, str] | None
     return policies if policies.keys() - {role} else policies.get(role)
 
 
-def _check_outputs(paths: list[Path]) -> None:
+def check_outputs(paths: list[Path]) -> None:
     """Find a bad path before the run, not after it."""
     for path in paths:
         check_output_path(path)
@@ -152,7 +160,7 @@ def _check_outputs(paths: list[Path]) -> None:
 def _default_checkpoint(command: Sequence[object]) -> Path:
     """A folder that the same command, run from the same place, finds again."""
     key = hashlib.sha256(json.dumps([str(Path.cwd()), command]).encode()).hexdigest()[:16]
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ua-env"
+    cache = cache_folder()
     try:
         cache.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -161,7 +169,7 @@ def _default_checkpoint(command: Sequence[object]) -> Path:
 
 
 @contextmanager
-def _progress() -> Iterator[evaluation.Progress]:
+def showing_progress() -> Iterator[evaluation.Progress]:
     """Show a bar on a terminal, or a line for each tenth in a log, and say what an unfinished run keeps."""
     console = Console(stderr=True)
     columns = *Progress.get_default_columns(), MofNCompleteColumn()

@@ -72,14 +72,14 @@ def show(*parts: Table | Text) -> None:
 
 
 def heading(report: Report) -> Text:
-    return _plain(
+    return plain(
         f"{report.game} ({report.objective}), {report.scenario.get('num_users')} users,"
         f" {report['value'].shape[1]} rounds, seeds {report.seed} to {report.seeds[-1]}; means ± 95% intervals"
     )
 
 
 def policy_line(report: Report) -> Text:
-    return _plain("policy: " + ", ".join(f"{role} = {name}" for role, name in report.policies.items()))
+    return plain("policy: " + ", ".join(f"{role} = {name}" for role, name in report.policies.items()))
 
 
 def evaluation_table(report: Report) -> Table:
@@ -92,7 +92,7 @@ def evaluation_table(report: Report) -> Table:
         f"total_{name}": " ".join(name.rsplit("_", 1)) for name in report.by_round if metrics.OWN_EARNINGS.match(name)
     }
     sections = {"Whole episode": whole | own | _SERVICE, "Last round": _LAST_ROUND, "All rounds": _ALL_ROUNDS}
-    table = _table("", *columns)
+    table = new_table("", *columns)
     for section, rows in sections.items():
         table.add_row(Text(section, style="bold"))
         for metric, label in rows.items():
@@ -104,7 +104,7 @@ def evaluation_table(report: Report) -> Table:
 def service_table(groups: Groups) -> Table:
     """Throughput, outage, handovers and load, beside the optimum's."""
     first = next(iter(groups.values()))[0]
-    table = _table("", *groups, "optimal")
+    table = new_table("", *groups, "optimal")
     for metric, label in _SERVICE.items():
         cells = [_cell(mean_interval(scores(runs, metric)), metric) for runs in groups.values()]
         table.add_row(_label(label, first), *cells, _mean_cell(_optimum_figures(first), metric))
@@ -114,7 +114,7 @@ def service_table(groups: Groups) -> Table:
 def paired_table(groups: Groups, metric: str) -> Table:
     """Each group against the first."""
     title = f"{metric} ({'lower' if metrics.is_cost(metric) else 'higher'} is better)"
-    table = _table(title, "Training seeds", "Mean", "IQM", "Minus the first", "P(improvement)")
+    table = new_table(title, "Training seeds", "Mean", "IQM", "Minus the first", "P(improvement)")
     first = next(iter(groups))
     for label, runs in groups.items():
         own = scores(runs, metric)
@@ -123,13 +123,13 @@ def paired_table(groups: Groups, metric: str) -> Table:
         if label != first:
             paired = compare(runs, groups[first], metric=metric)
             cells += [_cell(paired.difference, metric), Text(f"{paired.probability_of_improvement:.3f}")]
-        table.add_row(_plain(label), *cells)
+        table.add_row(plain(label), *cells)
     return table
 
 
 def curve_table(groups: Groups) -> Table:
     regrets = [np.stack([run["regret"] for run in runs]) for runs in groups.values()]
-    table = _table("Regret in round", *groups)
+    table = new_table("Regret in round", *groups)
     rounds = regrets[0].shape[-1]
     for index in np.linspace(0, rounds - 1, min(rounds, _CURVE_ROWS)).round().astype(int):
         table.add_row(str(index + 1), *(_cell(mean_interval(regret[..., index]), "regret") for regret in regrets))
@@ -166,7 +166,7 @@ def _without(figures: Figures, metric: str) -> dict[str, Array]:
 
 def _label(label: str, report: Report) -> Text:
     thresholds = {name: report.thresholds.get(name) for name in ("outage_mbps", "ping_pong_seconds")}
-    return _plain(label.format(objective="Revenue" if report.objective == "revenue" else "Objective", **thresholds))
+    return plain(label.format(objective="Revenue" if report.objective == "revenue" else "Objective", **thresholds))
 
 
 def _bound_mark(figures: Figures, metric: str) -> str:
@@ -184,18 +184,18 @@ def _cell(estimate: Estimate, metric: str, mark: str = "") -> Text:
         estimate = Estimate(estimate.mean, None, None)
     size = max(abs(estimate.mean), abs(estimate.high or 0))
     decimals = min(max(3 - math.floor(math.log10(size or 1)), 0), 3) if math.isfinite(size) else 0
-    return _plain(mark + format(estimate, "z.1%" if metric.endswith(("share", "outage")) else f"z.{decimals}f"))
+    return plain(mark + format(estimate, "z.1%" if metric.endswith(("share", "outage")) else f"z.{decimals}f"))
 
 
-def _table(first: str, *others: str) -> Table:
+def new_table(first: str, *others: str) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    table.add_column(_plain(first))
+    table.add_column(plain(first))
     for header in others:
-        table.add_column(_plain(header), justify="right")
+        table.add_column(plain(header), justify="right")
     return table
 
 
-def _plain(text: str) -> Text:
+def plain(text: str) -> Text:
     """Text with no markup. Control characters are spelled out, and so is what standard output cannot encode."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     if not "±".encode(encoding, "ignore"):
