@@ -15,7 +15,7 @@ from ua_env.radio.reading.plane import UNIT_ADVICE, Plane
 from ua_env.radio.reading.row_checks import check_not_a_log, drop_totals
 from ua_env.radio.sites import Sites, central_site
 
-_NAMES = ("(site|station|cell|bs)?name", "(site|station|cell|bs)id|site|station|label", "id", "(enb|gnb|sector)(id)?")
+_NAMES = ("(site|station|cell|bs)?name", "(site|station|cell|bs)id|site|station|label", "id")
 _CELL_IDENTITY = {"radio": "radio", "mcc": "mcc", "mnc": "net|mnc", "cell": "cell|cid|cellid"}
 _LTE_CELLS_PER_STATION = 256
 _NORTH = 90.0

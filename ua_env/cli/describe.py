@@ -1,0 +1,27 @@
+"""`ua-env describe`: what the scenario's options give, without playing."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ua_env._support import check_count
+from ua_env.cli.scenario_options import with_scenario_options
+from ua_env.cli.summary import shown_networks
+from ua_env.radio import ScenarioLike, as_source
+from ua_env.render.maps import save_map
+
+
+@partial(with_scenario_options, always_summarise=True)
+def describe(
+    scenario: ScenarioLike,
+    game: Annotated[str | None, typer.Argument(help="The game whose default scenario and interference apply.")] = None,
+    seed: Annotated[int, typer.Option(help="Picks the network.")] = 0,
+    render: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the network's map as a .png.")] = None,
+) -> None:
+    """Say what was read from your files, and what was guessed or skipped."""
+    check_count("--seed", seed, minimum=0)
+    if render is not None:
+        save_map(shown_networks(scenario, seed)[0], render, as_source(scenario))
+        typer.echo(f"Saved {render}", err=True)
