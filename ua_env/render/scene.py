@@ -81,9 +81,9 @@ class Scene:
         return f"{self.game.capitalize()}, round {self.round} of {self.max_rounds}: {news}"
 
 
-def geometric_mean(total: ArrayLike, active: int) -> Floats:
+def geometric_mean(total: ArrayLike, active: ArrayLike) -> Floats:
     """Mbit/s, from the total of log2 throughput over `active` users. 0 if there are none."""
-    mean: Floats = np.exp2(np.divide(total, max(active, 1))) * (active > 0)
+    mean: Floats = np.exp2(np.divide(total, np.maximum(active, 1))) * np.greater(active, 0)
     return mean
 
 
