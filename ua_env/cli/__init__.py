@@ -7,12 +7,19 @@ from typing import Annotated
 import typer
 
 from ua_env._version import __version__
-from ua_env.cli import calibrate, compare, evaluate, reproduce, run
+from ua_env.cli import calibrate, compare, describe, evaluate, reproduce, run
 
 __all__ = ["main"]
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _command in (run.run, reproduce.reproduce, evaluate.evaluate, compare.compare, calibrate.calibrate):
+for _command in (
+    run.run,
+    reproduce.reproduce,
+    evaluate.evaluate,
+    compare.compare,
+    describe.describe,
+    calibrate.calibrate,
+):
     app.command()(_command)
 
 
