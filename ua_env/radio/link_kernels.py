@@ -210,4 +210,5 @@ def renew(numbers: Floats, kept: Floats, fresh: Floats, uniforms: Floats, quanti
 
 def by_station(table: Floats) -> Floats:
     """A (B, K, J) table as the kernels take it. That costs nothing for the transpose of one that they filled."""
-    return np.require(table.swapaxes(1, 2), np.float64, "CW")
+    turned = np.ascontiguousarray(table.swapaxes(1, 2), dtype=np.float64)
+    return turned if turned.flags.writeable else turned.copy()  # a read-only array would compile each kernel again

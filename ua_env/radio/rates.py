@@ -10,15 +10,11 @@ from numpy.typing import ArrayLike
 
 from ua_env._support import Bools, Floats, Ints
 from ua_env.radio.link_kernels import by_station, interfered_rates
-from ua_env.radio.randomness import Generators, uniforms
 
 PicoGain = Literal["array", "single", "worst_case"]
 PICO_GAINS = get_args(PicoGain)
 Interference = Literal["macro", "all"]
 INTERFERENCES = get_args(Interference)
-
-# Fading is drawn this many numbers at a time, to stay in the cache. The numbers do not depend on it.
-_BLOCK = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +32,10 @@ class Stations:
     peak_gain: Floats
 
     @cached_property
+    def macros(self) -> Ints:
+        return np.flatnonzero(self.is_macro)
+
+    @cached_property
     def beamforming_gain(self) -> Floats:
         """(M - L + 1) / L. A station of capacity 0 is rated as if it served one user."""
         streams = np.maximum(self.capacity, 1)
@@ -47,37 +47,20 @@ class Stations:
         return np.where(self.is_macro, counts[~self.is_macro].max(initial=1), counts)
 
 
-def draw_fading(rngs: Generators, num_users: int, antennas: Ints, low: float, high: float) -> Floats:
-    """(B, K, J) each link's fading power, summed over `antennas[j]` antennas that are uniform on [low, high]."""
-    most, fewest, links = int(antennas.max()), int(antennas.min()), num_users * len(antennas)
-    envs_at_once = max(_BLOCK // (most * links), 1)
-    antennas_at_once = most if most * links <= _BLOCK else 1
-    total = np.zeros((len(rngs), num_users, len(antennas)))
-    for start in range(0, len(rngs), envs_at_once):
-        envs = slice(start, start + envs_at_once)
-        for first in range(0, most, antennas_at_once):
-            block = uniforms(rngs[envs], antennas_at_once, num_users, len(antennas))
-            for antenna, layer in enumerate(block.swapaxes(0, 1), first):
-                total[envs] += layer if antenna < fewest else layer * (antenna < antennas)
-    total *= high - low
-    total += low * (most if most == fewest else antennas)
-    return total
-
-
 def link_rates(gains: Floats, fading: Floats, stations: Stations, covered: Ints | None, out: Floats) -> None:
     """Fill the paper's (B, K, J) rates. `covered`, the (B, J) users near each pico, selects its worst-case bound."""
-    macros = stations.is_macro
-    sinr = gains * stations.power
-    signal = sinr[..., macros]
-    interference = sinr.sum(axis=-1, keepdims=True) - signal
+    gains, fading, macros = by_station(gains), by_station(fading), stations.macros
+    sinr = gains * stations.power[:, None]
+    signal = sinr.take(macros, axis=1)
+    interference = sinr.sum(axis=1, keepdims=True) - signal
     sinr *= fading
     if covered is not None:
         sinr *= gains
         sinr *= fading
-        sinr /= 1 + (np.maximum(covered, 1)[:, None, :] - 1) * stations.power
-    sinr[..., macros] = stations.beamforming_gain[macros] * signal / (1 + interference)
+        sinr /= (1 + (np.maximum(covered, 1) - 1) * stations.power)[..., None]
+    sinr[:, macros] = stations.beamforming_gain[macros, None] * signal / (1 + interference)
     sinr += 1
-    np.log2(sinr, out=out)
+    out[:] = np.log2(sinr, out=sinr).swapaxes(1, 2)
 
 
 def sinr_rates(

@@ -9,11 +9,11 @@ from ua_env._support import Bools, Floats
 from ua_env.files.limits import check_size
 from ua_env.radio.batch import NetworkBatch
 from ua_env.radio.channel import CustomChannel, Links, ThermalChannel
+from ua_env.radio.fading import draw_fading
 from ua_env.radio.mobility import Activity, Users
 from ua_env.radio.placement import Placement
 from ua_env.radio.propagation import Propagation
 from ua_env.radio.randomness import Generators, uniforms
-from ua_env.radio.rates import draw_fading
 from ua_env.radio.settings import Settings, stated_fields
 from ua_env.radio.shadowing import drifted
 from ua_env.radio.source import NetworkSource, fingerprint
