@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ua_env import Scenario, agents, association_v0, baselines, bidding_v0, pricing_v0
-from ua_env.radio import HetNetChannel, HexGrid, as_source
+from ua_env.radio import HetNetChannel, HexGrid, PaperChannel, Sites, as_source
 from ua_env.radio.mobility import walk
 
 
@@ -114,3 +114,13 @@ def test_users_switch_between_active_and_idle():
     assert 0.1 / (~active[1:][active[:-1]]).mean() == pytest.approx(6, rel=0.1)
     assert 0.1 / active[1:][~active[:-1]].mean() == pytest.approx(2, rel=0.1)
     assert np.array_equal(networks[-1].rates, always.sample(5).rates * active[-1][:, None])
+
+
+@pytest.mark.parametrize("channel", [PaperChannel(), PaperChannel(reference_distance=9, pico_exponent=2.5)])
+def test_a_moving_user_gets_the_rates_of_one_who_stands_there(channel):
+    sites = Sites([(0, 0), (300, 0), (0, 200), (150, 90)], is_macro=[1, 0, 1, 0], power_dbm=[46, 30, 43, 20])
+    still = Scenario(num_stations=4, sites=sites, channel=channel, fading_range=(0.9, 0.9), max_efficiency=9)
+    moved = rounds(replace(still, speed=20), 3)[-1]
+    standing = replace(still, user_positions=moved.user_positions).sample(0)
+    np.testing.assert_allclose(moved.gains, standing.gains, rtol=1e-12)
+    np.testing.assert_allclose(moved.rates, standing.rates, rtol=1e-12, atol=1e-12)

@@ -195,6 +195,45 @@ def interfered_rates(gains: Floats, powers: Floats, boosts: Floats, highest: flo
 
 
 @kernel
+def paper_round(
+    users: Floats, sites: Floats, fading: Floats, laws: Floats, reference: float, gains: Floats, rates: Floats
+) -> None:
+    """Fill the (B, K, J) gains of `PaperChannel` and the rates of `link_rates` in one pass, from (B, K, 2) users.
+
+    `laws` is (J, 3): the exponent, the power, and the beamforming gain of a macro or 0 for a pico.
+    """
+    num_users, num_stations = gains.shape[1:]
+    x, y, total = np.empty(num_users), np.empty(num_users), np.empty(num_users)
+    gain, rate = np.empty((num_stations, num_users)), np.empty((num_stations, num_users))
+    for env in range(len(users)):
+        for user in range(num_users):
+            x[user], y[user], total[user] = users[env, user, 0], users[env, user, 1], 0.0
+        for station in range(num_stations):
+            east, north, half = sites[env, station, 0], sites[env, station, 1], laws[station, 0] / 2
+            power = laws[station, 1]
+            for user in range(num_users):
+                gain[station, user] = ((x[user] - east) ** 2 + (y[user] - north) ** 2) * (1 / reference**2)
+            if half != 2:  # leave the square root of the loss, as the exponent 4 does by itself
+                for user in range(num_users):
+                    gain[station, user] = _exp2(min(half / 2 * _log2(max(gain[station, user], 1e-300)), 500.0))
+            for user in range(num_users):
+                gain[station, user] = 1 / (1 + gain[station, user] ** 2)
+                total[user] += gain[station, user] * power
+        for station in range(num_stations):
+            power, boost = laws[station, 1], laws[station, 2]
+            if boost:
+                for user in range(num_users):
+                    signal = gain[station, user] * power
+                    rate[station, user] = _log2(1 + boost * signal / (1 + (total[user] - signal)))
+            else:
+                for user in range(num_users):
+                    rate[station, user] = _log2(1 + gain[station, user] * power * fading[env, station, user])
+        for user in range(num_users):
+            for station in range(num_stations):
+                gains[env, user, station], rates[env, user, station] = gain[station, user], rate[station, user]
+
+
+@kernel
 def renew(numbers: Floats, kept: Floats, fresh: Floats, uniforms: Floats, quantiles: Array, renewed: Floats) -> None:
     """Mix (B, S, K) normal numbers with new ones, in (B, K) proportions. Each uniform picks four of 8192 quantiles."""
     picked = np.empty(4 * uniforms.shape[2], np.float32)

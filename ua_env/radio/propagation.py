@@ -1,13 +1,13 @@
 """From positions to gains and rates."""
 
 import math
-from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from ua_env._support import Bools, Floats, Ints
-from ua_env.radio.channel import Links
-from ua_env.radio.link_kernels import NO_LATTICE, by_station, survey
+from ua_env.radio.channel import Links, PaperChannel
+from ua_env.radio.link_kernels import NO_LATTICE, by_station, paper_round, survey
 from ua_env.radio.rates import link_rates, rate_bound, sinr_rates
 from ua_env.radio.settings import Settings
 from ua_env.radio.stations import Masts, equip
@@ -33,10 +33,58 @@ class Propagation:
         bound = rate_bound(self.stations, scenario.pico_gain if self.has_fading else None, scenario.fading_range[1])
         return min(bound, scenario.max_efficiency or math.inf)
 
-    def blocks(self, num_envs: int) -> Iterator[slice]:
-        """The envs, a few at a time."""
-        size = max(_BLOCK // (self.scenario.num_users * self.scenario.num_stations), 1)
-        return (slice(start, start + size) for start in range(0, num_envs, size))
+    def links_at(
+        self,
+        users: Floats,
+        stations: Floats,
+        links: Links,
+        fading: Floats | None,
+        active: Bools | None,
+        known_gains: Floats | None = None,
+        *,
+        in_motion: bool = False,
+    ) -> tuple[Floats, Floats]:
+        """The (B, K, J) gains, unless they are known, and the rates.
+
+        Users who are `in_motion` repay compiling the paper's model; a network that is only drawn does not.
+        """
+        scenario = self.scenario
+        rates = np.empty((len(users), scenario.num_users, scenario.num_stations))
+        gains = np.empty_like(rates) if known_gains is None else known_gains
+        if in_motion and self._paper_laws is not None and fading is not None:
+            paper_round(users, stations, by_station(fading), *self._paper_laws, gains, rates)
+        else:
+            size = max(_BLOCK // rates[0].size, 1)
+            for envs in (slice(start, start + size) for start in range(0, len(users), size)):
+                block = gains[envs]
+                if known_gains is None:
+                    gains[envs] = block = self.gains(users[envs], stations[envs], tuple(row[envs] for row in links))
+                if fading is None:
+                    boosts, powers = self.stations.beamforming_gain, self.stations.power
+                    rates[envs] = sinr_rates(block, boosts, scenario.max_efficiency, powers)
+                else:
+                    covered = self._covered(users[envs], stations[envs], None if active is None else active[envs])
+                    rates[envs] = link_rates(block, fading[envs], self.stations, covered)
+        if fading is not None and scenario.max_efficiency is not None:
+            np.minimum(rates, scenario.max_efficiency, out=rates)
+        if active is not None:
+            rates[~active] = 0
+        return gains, rates
+
+    @cached_property
+    def _paper_laws(self) -> tuple[Floats, float] | None:
+        """What `paper_round` needs, if it covers this scenario."""
+        scenario, channel, stations = self.scenario, self.scenario.channel, self.stations
+        if (
+            type(channel) is not PaperChannel
+            or self._has_antennas
+            or scenario.layout
+            or scenario.pico_gain == "worst_case"
+        ):
+            return None
+        exponents = np.where(stations.is_macro, channel.macro_exponent, channel.pico_exponent)
+        laws = np.stack([exponents, stations.power, stations.beamforming_gain * stations.is_macro], axis=1)
+        return laws, channel.reference_distance
 
     def gains(self, users: Floats, stations: Floats, links: Links) -> Floats:
         """(B, K, J) gains, with the antennas' patterns and every loss."""
@@ -52,23 +100,13 @@ class Propagation:
         antennas = masts.of_station, self.stations.azimuths, self.stations.peak_gain
         return antenna.gains(by_station(paths), bearings, below_horizon, antennas).swapaxes(1, 2)
 
-    def covered(self, users: Floats, stations: Floats, active: Bools | None) -> Ints | None:
+    def _covered(self, users: Floats, stations: Floats, active: Bools | None) -> Ints | None:
         """(B, J) how many active users are near each station, if the rates need to know."""
-        if self.scenario.pico_gain != "worst_case" or not self.has_fading:
+        if self.scenario.pico_gain != "worst_case":
             return None
         near = self._survey(users, stations, 0)[0] <= self.scenario.coverage_radius**2
         counts: Ints = (near if active is None else near & active[..., None]).sum(axis=1)
         return counts
-
-    def rates(self, gains: Floats, fading: Floats | None, covered: Ints | None, out: Floats) -> None:
-        """Fill (B, K, J) rates."""
-        stations, highest = self.stations, self.scenario.max_efficiency
-        if fading is None:
-            out[:] = sinr_rates(gains, stations.beamforming_gain, highest, stations.power)
-            return
-        link_rates(gains, fading, stations, covered, out)
-        if highest is not None:
-            np.minimum(out, highest, out=out)
 
     def _survey(self, users: Floats, masts: Floats, num_sectored: int) -> tuple[Floats, Floats]:
         """The users' (B, K, S) squared distances, and their (B, num_sectored, K) bearings from the first masts."""

@@ -47,8 +47,8 @@ class Stations:
         return np.where(self.is_macro, counts[~self.is_macro].max(initial=1), counts)
 
 
-def link_rates(gains: Floats, fading: Floats, stations: Stations, covered: Ints | None, out: Floats) -> None:
-    """Fill the paper's (B, K, J) rates. `covered`, the (B, J) users near each pico, selects its worst-case bound."""
+def link_rates(gains: Floats, fading: Floats, stations: Stations, covered: Ints | None) -> Floats:
+    """The paper's (B, K, J) rates. `covered`, the (B, J) users near each pico, selects its worst-case bound."""
     gains, fading, macros = by_station(gains), by_station(fading), stations.macros
     sinr = gains * stations.power[:, None]
     signal = sinr.take(macros, axis=1)
@@ -60,7 +60,8 @@ def link_rates(gains: Floats, fading: Floats, stations: Stations, covered: Ints 
         sinr /= (1 + (np.maximum(covered, 1) - 1) * stations.power)[..., None]
     sinr[:, macros] = stations.beamforming_gain[macros, None] * signal / (1 + interference)
     sinr += 1
-    out[:] = np.log2(sinr, out=sinr).swapaxes(1, 2)
+    np.log2(sinr, out=sinr)
+    return sinr.swapaxes(1, 2)
 
 
 def sinr_rates(

@@ -29,6 +29,13 @@ class _Carry:
     fading: Floats | None
     active: Bools | None
 
+    @property
+    def linked(self) -> Bools | None:
+        """(B, K) who is both present and active, or None for everyone."""
+        if self.users.present is None or self.active is None:
+            return self.active if self.users.present is None else self.users.present
+        return self.users.present & self.active
+
 
 class Sampler(NetworkSource):
     """The source of a `Scenario`."""
@@ -61,7 +68,7 @@ class Sampler(NetworkSource):
         fading = self._draw_fading(rngs) if self._radio.has_fading else None
         active = self._draw_activity(rngs, None)
         carry = _Carry(users.set_off(rngs), links, fading, active)
-        gains, rates = self._propagate(carry, station_positions, None)
+        gains, rates = self._radio.links_at(users.positions, station_positions, links, fading, carry.linked)
         return NetworkBatch(
             rates=rates,
             capacity=np.tile(stations.capacity, (envs, 1)),
@@ -89,7 +96,10 @@ class Sampler(NetworkSource):
         links = self._drift(before.links, users, rngs)
         fading = self._draw_fading(rngs) if self._redraws_fading else before.fading
         carry = _Carry(users, links, fading, self._draw_activity(rngs, before.active))
-        gains, rates = self._propagate(carry, batch.station_positions, None if self._moves else batch.gains)
+        known = None if self._moves else batch.gains
+        gains, rates = self._radio.links_at(
+            users.positions, batch.station_positions, links, fading, carry.linked, known, in_motion=self._moves
+        )
         return replace(batch, rates=rates, gains=gains, user_positions=users.positions, carry=carry)
 
     def describe(self) -> dict[str, Any]:
@@ -135,21 +145,3 @@ class Sampler(NetworkSource):
             return links
         kept = np.full(users.positions.shape[:2], np.exp(-users.stride / self.scenario.shadowing_distance))
         return (*links[:-1], drifted(links[-1], kept, rngs))
-
-    def _propagate(self, carry: _Carry, stations: Floats, known_gains: Floats | None) -> tuple[Floats, Floats]:
-        """The gains, unless they are known, and the rates."""
-        radio, users, present, active = self._radio, carry.users.positions, carry.users.present, carry.active
-        if present is not None:
-            active = present if active is None else present & active
-        rates = np.empty((len(users), self.num_users, self.num_stations))
-        gains = np.empty_like(rates) if known_gains is None else known_gains
-        for envs in radio.blocks(len(users)):
-            if known_gains is None:
-                gains[envs] = block = radio.gains(users[envs], stations[envs], tuple(row[envs] for row in carry.links))
-            else:
-                block = gains[envs]
-            covered = radio.covered(users[envs], stations[envs], None if active is None else active[envs])
-            radio.rates(block, None if carry.fading is None else carry.fading[envs], covered, rates[envs])
-        if active is not None:
-            rates[~active] = 0
-        return gains, rates
