@@ -52,7 +52,8 @@ def link_rates(gains: Floats, fading: Floats, stations: Stations, covered: Ints 
     gains, fading, macros = by_station(gains), by_station(fading), stations.macros
     sinr = gains * stations.power[:, None]
     signal = sinr.take(macros, axis=1)
-    interference = sinr.sum(axis=1, keepdims=True) - signal
+    # Summed user by user, which fixes the last bit, and with it the fingerprint of a drawn network in stored reports.
+    interference = sinr.swapaxes(1, 2).copy().sum(axis=2)[:, None] - signal
     sinr *= fading
     if covered is not None:
         sinr *= gains
