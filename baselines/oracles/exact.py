@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ua_env._support import Floats, Ints, check_choice
-from ua_env.assignment import Links, check_all_can_be_served, serve_everyone
+from ua_env.assignment import Assignment, Links, check_all_can_be_served, serve_everyone
 from ua_env.assignment.relaxation import solve_relaxation
 from ua_env.games.objectives import Problem
 from ua_env.games.throughput import stream_share
@@ -24,13 +24,21 @@ class Solution:
     prices: Floats | None = field(default=None, kw_only=True)
 
 
-def solution(problem: Problem, station: Ints, prices: Floats | None = None) -> Solution:
-    if station.ndim != 1:
+def solution(problem: Problem, station: Ints) -> Solution:
+    """Any association of one network, with its value and shares."""
+    shares = _shares(problem, station, loads(station, len(problem.slots)))
+    return Solution(station, float(problem.value(station)), shares)
+
+
+def _proven(problem: Problem, best: Assignment) -> Solution:
+    if best.station.ndim != 1:
         raise TypeError("expected a Network, got a batch of them")
-    shares = (station >= 0).astype(np.float64)
-    if problem.streams is not None:
-        shares *= stream_share(loads(station, len(problem.slots)), problem.streams)[station]
-    return Solution(station, float(problem.value(station)), shares, prices=prices)
+    return Solution(best.station, float(best.value), _shares(problem, best.station, best.loads), prices=best.prices)
+
+
+def _shares(problem: Problem, station: Ints, load: Ints) -> Floats:
+    served = (station >= 0).astype(np.float64)
+    return served if problem.streams is None else served * stream_share(load, problem.streams)[station]
 
 
 def optimal(network: Network, objective: str, *, serve_all: bool = False, method: str = "assignment") -> Solution:
@@ -46,10 +54,10 @@ def optimal(network: Network, objective: str, *, serve_all: bool = False, method
     links = Links.of_table(problem.values, above=-np.inf if must_serve else 0)
     if serve_all:
         check_all_can_be_served(links, problem.slots)
-    return solution(problem, *solve_relaxation(links, problem.slots, problem.charges, must_serve=must_serve))
+    return _proven(problem, solve_relaxation(links, problem.slots, problem.charges, must_serve=must_serve))
 
 
 def best_solution(problem: Problem, *, serve_all: bool) -> Solution:
     if serve_all:
-        return solution(problem, *serve_everyone(Links.of_table(problem.values), problem.slots, problem.charges))
-    return solution(problem, *problem.solve())
+        return _proven(problem, serve_everyone(Links.of_table(problem.values), problem.slots, problem.charges))
+    return _proven(problem, problem.solve())

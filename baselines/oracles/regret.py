@@ -31,9 +31,8 @@ class RoundSolver:
         if networks is self._networks:
             return self._values
         if self._oracle is optimal:
-            problem = Problem.of(networks, self._objective)
-            station = problem.solve().station
-            self._values, self._found = np.atleast_1d(problem.value(station)), np.atleast_2d(station)
+            best = Problem.of(networks, self._objective).solve()
+            self._values, self._found = np.atleast_1d(best.value), np.atleast_2d(best.station)
         else:
             each = [networks] if isinstance(networks, Network) else map(networks.network, range(len(networks.rates)))
             self._found = [self._oracle(network, self._objective) for network in each]

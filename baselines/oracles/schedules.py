@@ -1,6 +1,6 @@
 """The problem of a whole episode, and a search for a good schedule that proves how far it can be from the best."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -44,7 +44,7 @@ class Episode:
     def of(cls, rounds: Problem, cost: float) -> "Episode":
         """Sitting a round out never adds a handover, so where that is allowed a link of no value cannot help."""
         useful = (rounds.values > (-np.inf if rounds.serves_all else 0)) & (rounds.slots > 0)[:, None]
-        return cls(replace(rounds, values=np.where(useful, rounds.values, -np.inf)), cost)
+        return cls(rounds._replace(values=np.where(useful, rounds.values, -np.inf)), cost)
 
     def value(self, schedule: Ints) -> float:
         handovers = count_handovers(schedule, forgets=self.rounds.serves_all)
@@ -54,7 +54,7 @@ class Episode:
         """A schedule, its value and an upper bound, by subgradient steps from the rounds' own prices."""
         rounds, users, stations = self.rounds.values.shape
         futures, excess = np.empty((users, rounds + 1, stations)), np.empty((rounds, stations))
-        schedule, prices = self.rounds.solve()
+        schedule, prices, _, _ = self.rounds.solve()
         schedule, value = self._polished(schedule)
         bound, best_prices, direction, pace, stalled = np.inf, prices, np.zeros(prices.shape), 1.0, 0
         for stage in range(_STAGES):

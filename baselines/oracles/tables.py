@@ -28,9 +28,10 @@ def assign(values: Any, capacity: ArrayLike, *, serve_all: bool = False) -> Solu
     else:
         refuse_where("values", table, ~np.isfinite(table), "finite")
         links = Links.of_table(table, above=-np.inf if serve_all else 0)
-    station, prices = serve_everyone(links, slots) if serve_all else solve(links, slots)
-    value = float(links.values[links.chosen(station)].sum())
-    return Solution(station, value, (station >= 0).astype(np.float64), prices=prices)
+    best = serve_everyone(links, slots) if serve_all else solve(links, slots)
+    if not np.isfinite(best.value):
+        raise ValueError("the values are too large to add up in floating point, so scale them down")
+    return Solution(best.station, float(best.value), (best.station >= 0).astype(np.float64), prices=best.prices)
 
 
 def _sparse_links(table: Any) -> Links:
@@ -45,4 +46,4 @@ def _sparse_links(table: Any) -> Links:
         link = int(finite.argmin())
         user = np.searchsorted(rows.indptr, link, side="right") - 1
         raise ValueError(f"values[{user}, {rows.indices[link]}] must be finite, got {rows.data[link].item()!r}")
-    return Links.of_rows(rows.indptr, rows.indices, rows.data)
+    return Links.of_rows(rows.indptr, rows.indices, rows.data, rows.shape[1])

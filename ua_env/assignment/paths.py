@@ -26,21 +26,23 @@ def seat_users(
     outside: float,
     stations: Ints,
     prices: Floats,
+    loads: Ints,
+    totals: Floats,
 ) -> None:
-    """Fill `stations` (B, K), given as -1, and `prices` (B, J), given as 0.
+    """Fill `stations`, `prices`, `loads` and `totals`. Arrays of B * K users or B * J stations are flat.
 
-    Slot n of station j, from 0, costs charges[tariffs[b, j], n]. A user who is not served gets `outside`. If that is
-    -inf, a user is left out only where no chain of moves has room, and the stations in its way are priced at inf.
+    Slot n of station j, from 0, costs charges[tariffs[j], n]. A user who is not served gets `outside`. If that is
+    -inf, one is left out only where no chain of moves has room, and the stations in its way are priced at inf.
     """
-    users, count = order.shape[1], slots.shape[1]
-    # Station j's users sit in seats first[j] to free[j] - 1. Seat 0 holds the newcomer.
-    first, free, next_charge = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count, np.float64)
-    seats = 1
-    for problem in range(len(order)):
-        total = 1
-        for station in range(count):
-            total += slots[problem, station]
-        seats = max(seats, total)
+    (problems, users), seats = order.shape, 0
+    count = len(slots) // problems
+    for problem in range(problems):
+        needed = 1
+        for index in range(problem * count, (problem + 1) * count):
+            needed += slots[index]
+        seats = needed if needed > seats else seats
+    # Station j's users sit in the seats from first[j] on. Seat 0 holds the newcomer.
+    first, next_charge = np.empty(count, np.int64), np.empty(count, np.float64)
     sitter, worth = np.empty(seats, np.int64), np.empty(seats, np.float64)
     stays_until = np.empty(seats, np.float64)  # the sitter has nothing better while its station's price is below this
     # The search: how each station was reached, a heap of those still to scan, and a list of all reached.
@@ -48,18 +50,19 @@ def seat_users(
     via_station, via_seat = np.empty(count, np.int64), np.empty(count, np.int64)
     heap, place, reached = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count, np.int64)
 
-    for problem in range(len(order)):
-        price, seat = prices[problem], 1
+    for problem in range(problems):
+        origin, seat, total = problem * count, 1, 0.0
+        price, load = prices[origin:], loads[origin:]
         for station in range(count):
-            first[station] = free[station] = seat
-            seat += slots[problem, station]
-            next_charge[station] = 0.0 if slots[problem, station] else np.inf
-            distance[station], place[station] = np.inf, _NONE
+            first[station], seat = seat, seat + slots[origin + station]
+            next_charge[station] = 0.0 if slots[origin + station] else np.inf
+            price[station], load[station], distance[station], place[station] = 0.0, 0, np.inf, _NONE
 
         for turn in range(users):
-            sitter[0], worth[0], stays_until[0] = order[problem, turn], 0.0, -np.inf
-            here, low, high, so_far, paid = _NONE, 0, 1, -np.inf, 0.0
-            shortest, end, dropped, queued, found, offset = np.inf, _NONE, _NONE, 0, 0, 0.0
+            sitter[0], worth[0], stays_until[0] = problem * users + order[problem, turn], 0.0, -np.inf
+            stations[sitter[0]] = _NONE
+            here, low, high, so_far, offset, paid = _NONE, 0, 1, -np.inf, 0.0, 0.0
+            shortest, end, dropped, queued, found = np.inf, _NONE, _NONE, 0, 0
             while True:
                 for seat in range(low, high):
                     if offset + (stays_until[np.uint64(seat)] - paid) >= shortest:
@@ -67,56 +70,59 @@ def seat_users(
                     leaving, other = offset + (worth[seat] - paid), outside
                     if leaving - outside < shortest:
                         shortest, end, dropped = leaving - outside, here, seat
-                    row = problem * users + sitter[seat]
-                    for link in range(starts[row], starts[row + 1]):
+                    for link in range(starts[sitter[seat]], starts[sitter[seat] + 1]):
                         target = targets[link]
-                        offer = values[link] - price[target] if target != here else -np.inf
-                        other = offer if offer > other else other
-                        length = leaving - offer
-                        length = length if length > so_far else so_far  # rounding must not reopen a scanned station
-                        if not (length < shortest) & (length < distance[target]):
+                        offer, known = values[link] - price[target], distance[target]
+                        other, length = offer if offer > other else other, leaving - offer
+                        if length >= (known if known < shortest else shortest):
                             continue
-                        if distance[target] == np.inf:
-                            reached[found] = target
-                            found += 1
+                        length = length if length > so_far else so_far  # rounding must not reopen a scanned station
+                        if not length < known:
+                            continue
+                        if known == np.inf:
+                            reached[found], found = target, found + 1
                         distance[target] = length
                         via_station[target], via_seat[target], via_worth[target] = here, seat, values[link]
                         to_stop = length + (next_charge[target] - price[target])
                         if to_stop < shortest:
                             shortest, end, dropped = to_stop, np.int64(target), _NONE
                         if length < shortest:
-                            hole = place[target]
-                            if hole == _NONE:
-                                hole, queued = queued, queued + 1
-                            _settle(heap, place, distance, queued, hole, np.int64(target))
+                            if place[target] == _NONE:
+                                place[target], queued = queued, queued + 1
+                            _settle(heap, place, distance, queued, place[target], np.int64(target))
                     stays_until[seat] = worth[seat] - other  # prices only rise, so this stays true
+                if here != _NONE:
+                    price[here] = paid
                 if queued == 0 or distance[heap[0]] + _TIE * abs(distance[heap[0]]) >= shortest:
                     break
                 here, queued = heap[0], queued - 1
-                _settle(heap, place, distance, queued, np.int64(0), heap[queued])
-                low, high, paid = first[here], free[here], price[here]
-                offset = so_far = distance[here]
+                _settle(heap, place, distance, queued, place[here], heap[queued])
+                low, high, offset, so_far = first[here], first[here] + load[here], distance[here], distance[here]
+                paid, price[here] = price[here], np.inf  # which hides their own station from its users
 
             for index in range(found):
                 station = reached[index]
-                price[station] += max(shortest - distance[station], 0.0)
+                if distance[station] < shortest:
+                    price[station] += shortest - distance[station]
                 distance[station], place[station] = np.inf, _NONE
             if end == _NONE:
                 continue
-            seat = dropped
             if dropped == _NONE:
-                seat = free[end]
-                free[end] += 1
-                load = free[end] - first[end]
-                is_full = load == slots[problem, end]
-                next_charge[end] = np.inf if is_full else charges[tariffs[problem, end], load]
+                seat, total = first[end] + load[end], total - next_charge[end]
+                load[end] += 1
+                is_full = load[end] == slots[origin + end]
+                next_charge[end] = np.inf if is_full else charges[tariffs[origin + end], load[end]]
             else:
-                stations[problem, sitter[seat]] = _NONE
+                seat, stations[sitter[dropped]] = dropped, _NONE
             while end != _NONE:  # each mover takes the seat that the next one leaves
-                mover = sitter[via_seat[end]]
-                sitter[seat], worth[seat], stays_until[seat] = mover, via_worth[end], price[end]
-                stations[problem, mover] = end
+                sitter[seat], worth[seat], stays_until[seat] = sitter[via_seat[end]], via_worth[end], -np.inf
+                stations[sitter[seat]] = end
                 seat, end = via_seat[end], via_station[end]
+
+        for station in range(count):
+            for seat in range(first[station], first[station] + load[station]):
+                total += worth[seat]
+        totals[problem] = total
 
 
 @kernel

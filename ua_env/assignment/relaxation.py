@@ -14,7 +14,7 @@ _MOST_SOLVES = 200  # each gains several digits
 
 def solve_relaxation(links: Links, capacity: Ints, charges: Charges | None, *, must_serve: bool) -> Assignment:
     """One problem, as a flow from users through stations to a sink. `must_serve` binds each user that has a link."""
-    num_users, num_stations = len(links.best), len(capacity)
+    num_users, num_stations = links.num_users, len(capacity)
     slots, users = np.minimum(capacity, num_users), links.users
     if charges is None:  # free slots are alike, so one arc carries them all
         owner, fees, room = np.arange(num_stations), np.zeros(num_stations), slots
@@ -23,17 +23,18 @@ def solve_relaxation(links: Links, capacity: Ints, charges: Charges | None, *, m
         fees = np.concatenate([charges.table[tariff, :n] for tariff, n in zip(charges.tariffs, slots, strict=True)])
         room = np.ones(len(owner), np.int64)
     may_stay_out = np.bincount(users, minlength=num_users) == 0 if must_serve else np.ones(num_users)
-    sink = num_users + num_stations
+    sink, costs = num_users + num_stations, np.concatenate([-links.values, fees, np.zeros(num_users)])
     flow, potentials = _cheapest_flow(
         tails=np.concatenate([users, num_users + owner, np.arange(num_users)]),
         heads=np.concatenate([num_users + links.stations.astype(np.int64), np.full(len(owner) + num_users, sink)]),
-        costs=np.concatenate([-links.values, fees, np.zeros(num_users)]),
+        costs=costs,
         limits=np.concatenate([np.full(len(users), np.inf), room, np.where(may_stay_out, np.inf, 0)]),
         supply=(np.arange(sink) < num_users).astype(np.float64),
     )
     station, chosen = np.full(num_users, -1, np.int64), flow[: len(users)] > 0
     station[users[chosen]] = links.stations[chosen]
-    return Assignment(station, np.maximum(potentials[num_users:sink], 0))
+    prices, loads = np.maximum(potentials[num_users:sink], 0), np.bincount(links.stations[chosen], None, num_stations)
+    return Assignment(station, prices, loads, np.array(0.0 - (costs * flow).sum()))
 
 
 def _cheapest_flow(tails: Ints, heads: Ints, costs: Floats, limits: Floats, supply: Floats) -> tuple[Floats, Floats]:

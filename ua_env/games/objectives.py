@@ -1,7 +1,7 @@
 """The objectives of a whole network, as assignment problems. Arrays have the batch axis if the networks have."""
 
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,12 +13,13 @@ from ua_env.radio import Network, NetworkBatch
 from ua_env.radio.batch import DEFAULT_BANDWIDTH_MHZ
 
 OBJECTIVES = (*RATE_OBJECTIVES, "revenue", "throughput")
+_NETWORKS = (Network, NetworkBatch)
 
 
 def link_values(networks: Network | NetworkBatch, objective: str) -> Floats:
     """(..., K, J) what each link adds to the objective before any sharing. A link of rate 0 is no link: -inf."""
     check_choice("objective", objective, OBJECTIVES)
-    if not isinstance(networks, Network | NetworkBatch):
+    if not isinstance(networks, _NETWORKS):
         raise TypeError(f"expected a Network, such as scenario.sample(seed=0), got {networks!r:.80}")
     rates = networks.rates
     if objective in ("sum_rate", "revenue"):
@@ -36,8 +37,7 @@ def link_values(networks: Network | NetworkBatch, objective: str) -> Floats:
     return values
 
 
-@dataclass(frozen=True, eq=False)
-class Problem:
+class Problem(NamedTuple):
     """Seat users so that the sum of their links' values, less what sharing a station loses, is highest."""
 
     values: Floats  # (..., K, J)
@@ -50,14 +50,14 @@ class Problem:
         values, capacity = link_values(networks, objective), networks.capacity
         if objective == "throughput":
             return cls(values, (capacity > 0) * values.shape[-2], capacity, serves_all=True)
-        return cls(values, capacity, np.ones_like(capacity) if objective == "joint" else None)
+        return cls(values, capacity, np.ones(capacity.shape, np.int64) if objective == "joint" else None)
 
-    @cached_property
+    @property
     def charges(self) -> Charges | None:
         if self.streams is None:
             return None
-        kinds = sorted(set(self.streams.ravel().tolist()))
-        return Charges(_charge_table(tuple(kinds), self.values.shape[-2]), np.array(kinds).searchsorted(self.streams))
+        streams = np.asarray(self.streams, np.int64)
+        return _sharing_charges(streams.tobytes(), streams.shape, self.values.shape[-2])
 
     def solve(self) -> Assignment:
         links = Links.of_table(self.values, above=-np.inf if self.serves_all else 0)
@@ -72,11 +72,11 @@ class Problem:
         return total - lost
 
 
-@lru_cache(maxsize=8)
-def _charge_table(streams: tuple[int, ...], num_users: int) -> Floats:
-    return sharing_charge(np.arange(1, num_users + 1), np.array(streams)[:, None])
+@lru_cache(maxsize=4)
+def _sharing_charges(streams: bytes, shape: tuple[int, ...], num_users: int) -> Charges:
+    kinds, tariffs = np.unique(np.frombuffer(streams, np.int64), return_inverse=True)
+    return Charges(sharing_charge(np.arange(1, num_users + 1), kinds[:, None]), tariffs.reshape(shape))
 
 
 def optimal_value(network: Network, objective: str) -> float:
-    problem = Problem.of(network, objective)
-    return float(problem.value(problem.solve().station))
+    return float(Problem.of(network, objective).solve().value)
