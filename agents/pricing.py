@@ -6,15 +6,12 @@ from typing import Any
 import numpy as np
 
 from ua_env._compiled import kernel
-from ua_env._support import Array, Floats, Ints
+from ua_env._support import Array, Ints
+from ua_env.agents.levels import Levels
 from ua_env.agents.policy import game_of_kind
 from ua_env.assignment import assign
-from ua_env.games.pricing import PricingGame
+from ua_env.games.pricing import SHADE, PricingGame
 from ua_env.games.roles import PROVIDER, USER
-
-# Shares of the price range. A float32 action rounds a price by at most 1.5e-8, and an observation a bound by 3e-8.
-SHADE = 1e-7
-BOUND_ROUNDING = 5e-8
 
 
 class BinarySearchPricer:
@@ -27,14 +24,11 @@ class BinarySearchPricer:
 
     def __init__(self, env: Any) -> None:
         game = self._game = game_of_kind(env, PricingGame, self)
-        # Levels too close for a float32 price to fall between them count as one.
-        levels = game.weight_levels
-        apart = np.diff(levels) > 4 * SHADE * game.max_unit_price
-        self._bottoms, self._tops = levels[np.append(True, apart)], levels[np.append(apart, True)]
-        self._probing_rounds = math.ceil(math.log2(len(self._tops)))
+        levels = self._levels = Levels(game)
+        self._probing_rounds = math.ceil(math.log2(len(levels.tops)))
         # Each level, and between them each probe.
-        self._targets = self._bottoms.repeat(2)[:-1]
-        self._targets[1::2] = (self._tops[:-1] + self._bottoms[1:]) / 2
+        self._targets = levels.bottoms.repeat(2)[:-1]
+        self._targets[1::2] = (levels.tops[:-1] + levels.bottoms[1:]) / 2
         prices = np.append(self._targets - SHADE * game.max_unit_price, game.max_unit_price)
         tables = math.ceil(len(prices) / (game.num_users * game.num_stations))
         actions = game.encode_unit_prices(np.resize(prices, (tables, game.num_users, game.num_stations))).ravel()
@@ -44,9 +38,8 @@ class BinarySearchPricer:
     def __call__(self, observation: Array) -> Array:
         layout, stations = self._game.layouts[PROVIDER], self._game.num_stations
         rows = np.reshape(observation, (-1, np.shape(observation)[-1]))
-        low, high = layout.read(rows, "weight_low"), layout.read(rows, "weight_high")
-        target, slack = np.empty(low.shape, np.int64), BOUND_ROUNDING * self._game.max_unit_price
-        _choose_targets(low.ravel(), high.ravel(), slack, self._bottoms, self._tops, target.ravel())
+        first, last = self._levels.between(layout.read(rows, "weight_low"), layout.read(rows, "weight_high"))
+        target = (first + last) | (last > first)  # the one level left, or else the probe that halves those left
         offer, selling = self._offers[target], layout.read(rows, "round") >= self._probing_rounds
         if selling.all():
             actions = self._sell(rows, target, offer)
@@ -78,20 +71,6 @@ class BinarySearchPricer:
             station[which] = assign(values, layout.read(rows[which], "capacity").astype(np.int64))
             self._solved = ([part.copy() for part in problems], station)
         return station
-
-
-@kernel
-def _choose_targets(low: Floats, high: Floats, slack: float, bottoms: Floats, tops: Floats, target: Ints) -> None:
-    """The one level left between each user's bounds, or else the probe that halves the levels left."""
-    first, last, span = np.zeros(len(target), np.int64), np.zeros(len(target), np.int64), len(tops)
-    while span > 1:  # all users bisect in step, so that no read waits for the one before
-        half = span >> 1
-        for user in range(len(target)):
-            first[user] += half * (tops[np.uint64(first[user] + half - 1)] < low[user] - slack)
-            last[user] += half * (bottoms[np.uint64(last[user] + half)] < high[user] + slack)
-        span -= half
-    for user in range(len(target)):
-        target[user] = (first[user] + last[user]) | 1 if last[user] > first[user] else 2 * first[user]
 
 
 class BestResponseUser:

@@ -159,6 +159,11 @@ def print_table(title: str, columns: str, rows: Iterable[list[str]]) -> None:
 def main() -> None:
     versus = "Ours (s) | Dense (s) | Ratio | Difference"
     tables: dict[str, tuple[str, str, Callable[[], Iterable[list[str]]]]] = {
+        "sparse": (  # first, since a new process inherits its parent's peak memory
+            "`assign` on each user's ten nearest stations, with ten users to a station. Peaks include the table:",
+            "Users | Links | Capacity | Ours (s) | Peak (MB) | OR-Tools (s) | Ratio | Difference",
+            lambda: sparse_rows(options.peers_python),
+        ),
         "presets": (
             "`optimal`, against SciPy's `linear_sum_assignment` with a column for every slot, and against the LP:",
             "Preset | Objective | Ours (ms) | Dense (ms) | LP (ms)",
@@ -169,11 +174,6 @@ def main() -> None:
             "`assign` on 2,500 users and 250 stations of capacity 4:",
             f"Table | {versus}",
             lambda: map(hard_row, HARD_TABLES),
-        ),
-        "sparse": (
-            "`assign` on each user's ten nearest stations, with ten users to a station. Peaks include the table:",
-            "Users | Links | Capacity | Ours (s) | Peak (MB) | OR-Tools (s) | Ratio | Difference",
-            lambda: sparse_rows(options.peers_python),
         ),
         "episodes": (
             "`episode_optimum`, and the gap between its value and its bound:",
@@ -190,9 +190,9 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=list(tables), default=list(tables))
     parser.add_argument("--peers-python", help="a Python that has ortools")
     options = parser.parse_args()
-    for name in options.only:
-        title, columns, rows = tables[name]
-        print_table(title, columns, rows())
+    for name, (title, columns, rows) in tables.items():
+        if name in options.only:
+            print_table(title, columns, rows())
 
 
 if __name__ == "__main__":

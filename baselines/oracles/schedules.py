@@ -16,6 +16,7 @@ _STAGES = 10  # each moves the prices, then builds a schedule from them
 _STEPS = 50  # of the prices, in a stage
 _MOMENTUM = 0.7
 _PATIENCE, _SLOWING = 10, 0.7  # after so many steps with no lower bound, steps shrink by this factor
+_LARGE, _CLOSE_ENOUGH = 2**20, 1e-5  # with so many links in all, this gap ends the search
 _SWEEPS = 5  # of best responses, at most
 
 
@@ -75,13 +76,15 @@ class Episode:
             other, worth = self._polished(self._looking_ahead(futures))
             if worth > value:
                 schedule, value = other, worth
+            if futures.size > _LARGE and bound - value <= _CLOSE_ENOUGH * abs(bound):
+                break
         return schedule, value, bound
 
     @cached_property
     def _arrays(self) -> tuple[Floats, Ints, Floats, Ints, float, bool]:
         rounds, users = self.rounds, self.rounds.values.shape[1]
         charges, slots = rounds.charges or Charges.none(users, rounds.slots.shape), np.minimum(rounds.slots, users)
-        return rounds.values, slots, charges.table, charges.tariffs, self.cost, rounds.serves_all
+        return rounds.values.swapaxes(0, 1).copy(), slots, charges.table, charges.tariffs, self.cost, rounds.serves_all
 
     def _looking_ahead(self, futures: Floats) -> Ints:
         """Solve round after round, crediting each link with what its user may gain later from that station."""

@@ -28,7 +28,8 @@ def assign(values: Any, capacity: ArrayLike, *, serve_all: bool = False) -> Solu
     else:
         refuse_where("values", table, ~np.isfinite(table), "finite")
         links = Links.of_table(table, above=-np.inf if serve_all else 0)
-    best = serve_everyone(links, slots) if serve_all else solve(links, slots)
+    with np.errstate(over="ignore", invalid="ignore"):
+        best = serve_everyone(links, slots) if serve_all else solve(links, slots)
     if not np.isfinite(best.value):
         raise ValueError("the values are too large to add up in floating point, so scale them down")
     return Solution(best.station, float(best.value), (best.station >= 0).astype(np.float64), prices=best.prices)

@@ -1,4 +1,7 @@
-"""Each user's best path through an episode, when every round's stations have prices. Arrays lead with the round."""
+"""Each user's best path through an episode, when every round's stations have prices.
+
+`values` is (K, T, J), so that one user's are together in memory. Stations' arrays are (T, J).
+"""
 
 import numpy as np
 
@@ -23,11 +26,11 @@ def dual_bound(
     It fills `excess` (T, J) with demand less supply, and `futures` (K, T + 1, J) as `_best_path` does. Where those
     are not needed, one row of `futures` serves all users.
     """
-    rounds, users, stations = values.shape
+    users, rounds, stations = values.shape
     path, total = np.empty(rounds, np.int64), 0.0
     excess[:] = 0.0
     for user in range(users):
-        total += _best_path(values, user, prices, cost, must_serve, futures[user % len(futures)], path)
+        total += _best_path(values[user], prices, cost, must_serve, futures[user % len(futures)], path)
         for now in range(rounds):
             if path[now] >= 0:
                 excess[now, path[now]] += 1
@@ -47,7 +50,7 @@ def let_users_respond(
     values: Floats, slots: Ints, charges: Floats, tariffs: Ints, cost: float, must_serve: bool, schedule: Ints
 ) -> None:
     """Give each user in turn the path that adds the most, given the others' paths."""
-    rounds, users, stations = values.shape
+    users, rounds, stations = values.shape
     loads, prices = np.zeros((rounds, stations), np.int64), np.empty((rounds, stations), np.float64)
     path, future = np.empty(rounds, np.int64), np.empty((rounds + 1, stations), np.float64)
 
@@ -64,16 +67,14 @@ def let_users_respond(
     for user in range(users):
         for now in range(rounds):
             count(now, schedule[now, user], -1)
-        _best_path(values, user, prices, cost, must_serve, future, path)
+        _best_path(values[user], prices, cost, must_serve, future, path)
         for now in range(rounds):
             schedule[now, user] = path[now]
             count(now, path[now], 1)
 
 
 @kernel
-def _best_path(
-    values: Floats, user: int, prices: Floats, cost: float, must_serve: bool, future: Floats, path: Ints
-) -> float:
+def _best_path(values: Floats, prices: Floats, cost: float, must_serve: bool, future: Floats, path: Ints) -> float:
     """Fill `path`, and return its gain. future[t, j] becomes the most to be gained from round t on, last served by j.
 
     A user with no last station may as well have the one that suits it best.
@@ -83,7 +84,7 @@ def _best_path(
     for now in range(rounds - 1, -1, -1):
         best, target = -np.inf, -1
         for station in range(stations):
-            gain = future[now, station] = values[now, user, station] - prices[now, station] + future[now + 1, station]
+            gain = future[now, station] = values[now, station] - prices[now, station] + future[now + 1, station]
             if gain > best:
                 best, target = gain, station
         path[now] = target
@@ -109,7 +110,7 @@ def _best_path(
                 last = station if future[now, station] > future[now, last] else last
         if future[now, last] == future[now + 1, last] and not must_serve:
             path[now] = -1
-        elif future[now, last] == values[now, user, last] - prices[now, last] + future[now + 1, last]:
+        elif future[now, last] == values[now, last] - prices[now, last] + future[now + 1, last]:
             path[now] = last
         else:
             last = target

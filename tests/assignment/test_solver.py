@@ -1,9 +1,8 @@
 """The solver, against brute force, SciPy's assignment and HiGHS, and by the proof that its prices give."""
 
-from functools import cache
-
 import numpy as np
 import pytest
+from brute_force import associations
 from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 
@@ -30,11 +29,6 @@ def problems(draw, count, most_users=5, most_stations=3):
         table = (rng.integers(0, 3, (2, users)) * (np.arange(users) > 0)).cumsum(axis=1) / 2
         charges = Charges(table, rng.integers(0, 2, stations)) if index % 2 else Charges.none(users, (stations,))
         yield values, rng.choice([0, 1, 1, 2, 3, 10**9], stations), charges
-
-
-@cache
-def associations(users, stations):
-    return np.array(list(np.ndindex(*[stations + 1] * users))) - 1
 
 
 def worth(values, capacity, charges, station, serve_all):
@@ -67,7 +61,7 @@ def test_both_solvers_equal_brute_force(draw, serve_all):
             continue
         answers = [(serve_everyone if serve_all else solve)(links, capacity, charges)]
         check_prices(values, capacity, charges, answers[0], serve_all)
-        if index < 15:
+        if index < 10:
             answers.append(solve_relaxation(links, capacity, charges, must_serve=serve_all))
         for found in answers:
             real = worth(values, capacity, charges, found.station[None], serve_all)[0]

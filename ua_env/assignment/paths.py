@@ -27,9 +27,10 @@ def seat_users(
     stations: Ints,
     prices: Floats,
     loads: Ints,
-    totals: Floats,
+    earned: Floats,
+    charged: Floats,
 ) -> None:
-    """Fill `stations`, `prices`, `loads` and `totals`. Arrays of B * K users or B * J stations are flat.
+    """Fill the last five arrays. Those of B * K users or B * J stations are flat; `earned` and `charged` start at 0.
 
     Slot n of station j, from 0, costs charges[tariffs[j], n]. A user who is not served gets `outside`. If that is
     -inf, one is left out only where no chain of moves has room, and the stations in its way are priced at inf.
@@ -51,7 +52,7 @@ def seat_users(
     heap, place, reached = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count, np.int64)
 
     for problem in range(problems):
-        origin, seat, total = problem * count, 1, 0.0
+        origin, seat = problem * count, 1
         price, load = prices[origin:], loads[origin:]
         for station in range(count):
             first[station], seat = seat, seat + slots[origin + station]
@@ -108,21 +109,17 @@ def seat_users(
             if end == _NONE:
                 continue
             if dropped == _NONE:
-                seat, total = first[end] + load[end], total - next_charge[end]
+                seat = first[end] + load[end]
+                charged[origin + end] += next_charge[end]
                 load[end] += 1
                 is_full = load[end] == slots[origin + end]
                 next_charge[end] = np.inf if is_full else charges[tariffs[origin + end], load[end]]
             else:
-                seat, stations[sitter[dropped]] = dropped, _NONE
+                seat, stations[sitter[dropped]], earned[sitter[dropped]] = dropped, _NONE, 0.0
             while end != _NONE:  # each mover takes the seat that the next one leaves
                 sitter[seat], worth[seat], stays_until[seat] = sitter[via_seat[end]], via_worth[end], -np.inf
-                stations[sitter[seat]] = end
+                stations[sitter[seat]], earned[sitter[seat]] = end, worth[seat]
                 seat, end = via_seat[end], via_station[end]
-
-        for station in range(count):
-            for seat in range(first[station], first[station] + load[station]):
-                total += worth[seat]
-        totals[problem] = total
 
 
 @kernel

@@ -45,15 +45,17 @@ def solve(links: Links, capacity: Ints, charges: Charges | None = None, *, serve
         raise ValueError(f"expected {problems} rows of {links.num_stations} capacities, got shape {shape}")
     table, tariffs = charges or Charges.none(num_users, shape)
     station, prices, loads = np.empty((*batch, num_users), np.int64), np.empty(shape), np.empty(shape, np.int64)
-    slots, value = np.minimum(capacity.ravel(), num_users, dtype=np.int64), np.empty(batch)
+    earned, charged = np.zeros(station.shape), np.zeros(shape)
+    slots = np.minimum(capacity.ravel(), num_users, dtype=np.int64)
     # Each slot takes memory, so a sparse problem gets no more than its links can fill.
     if problems == 1 and num_users * len(slots) > _FEW_SLOTS and slots.sum() > len(links.values):
         slots = np.minimum(slots, np.bincount(links.stations, minlength=len(slots)))
     if problems:
         problem = links.starts, links.stations, links.values, links.order, slots, table, tariffs.ravel()
         outside = -np.inf if serve_most else 0.0
-        seat_users(*problem, outside, station.ravel(), prices.ravel(), loads.ravel(), value.ravel())
-    return Assignment(station, prices, loads, value)
+        seat_users(*problem, outside, station.ravel(), prices.ravel(), loads.ravel(), earned.ravel(), charged.ravel())
+    value = np.add.reduce(earned, -1)
+    return Assignment(station, prices, loads, value - np.add.reduce(charged, -1) if charges else value)
 
 
 def serve_everyone(links: Links, capacity: Ints, charges: Charges | None = None) -> Assignment:

@@ -2,33 +2,15 @@
 
 import numpy as np
 import pytest
+from brute_force import associations, round_worth
 
 from ua_env import Network, Scenario, agents, association_v0, baselines
 from ua_env.baselines.oracles import exhaustive
 from ua_env.baselines.oracles.episode import episode_optima, episode_optimum
+from ua_env.baselines.oracles.regret import RoundSolver
 from ua_env.baselines.oracles.schedules import Episode
 from ua_env.games.objectives import OBJECTIVES, Problem
 from ua_env.radio import NetworkBatch, as_source
-
-
-def round_worth(network, objective, station):
-    """What each of (N, K) associations is worth by the rules as the manual states them, or -inf."""
-    served, capacity = station >= 0, network.capacity[station]
-    rate = network.rates[np.arange(network.num_users), station]
-    load = (station[:, :, None] == station[:, None, :]).sum(-1)
-    with np.errstate(divide="ignore"):
-        gain = {
-            "sum_rate": rate,
-            "log_rate": np.log2(rate),
-            "joint": np.log2(rate / load),
-            "revenue": network.weights * np.maximum(np.log2(rate), 0),
-            "throughput": np.log2((network.bandwidth_mhz or 20) * rate * np.minimum(1, capacity / load)),
-        }[objective]
-    if objective == "throughput":
-        allowed = served == (network.rates * network.capacity).any(axis=1)
-    else:
-        allowed = ~served | ((rate > 0) & (load <= capacity))
-    return np.where(allowed.all(-1), np.where(served, gain, 0).sum(-1), -np.inf)
 
 
 def net_worth(networks, objective, cost, choices):
@@ -58,9 +40,7 @@ def tiny_episodes(count):
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_each_method_agrees_with_a_search_over_all_paths(objective):
     for networks, cost in tiny_episodes(32):
-        users, stations = networks[0].rates.shape
-        associations = np.array(list(np.ndindex(*[stations + 1] * users))) - 1
-        best = net_worth(networks, objective, cost, [associations] * len(networks)).max()
+        best = net_worth(networks, objective, cost, [associations(*networks[0].rates.shape)] * len(networks)).max()
         found = episode_optimum(networks, objective, handover_cost=cost)
         assert found.value == found.bound == pytest.approx(best)
         episode = Episode.of(Problem.of(NetworkBatch.of(networks), objective), float(cost))
@@ -88,6 +68,15 @@ def test_the_gap_is_small_and_no_row_depends_on_its_batch(objective):
     assert net_worth(networks, objective, 1, alone.stations[:, None]) == pytest.approx([alone.value])
     assert 0.999 * alone.bound < alone.value <= alone.bound
     assert alone.bound < sum(baselines.optimal(network, objective).value for network in networks)
+
+
+@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize("oracle", [baselines.optimal, baselines.greedy_pairs])
+def test_a_batch_of_rounds_is_solved_as_each_network_alone(objective, oracle):
+    solver, (batch,) = RoundSolver(objective, oracle), moving_rounds("small", range(3), 1)
+    alone = [oracle(batch.network(index), objective) for index in range(3)]
+    assert solver(batch).tolist() == [found.value for found in alone]
+    assert solver.stations.tolist() == [found.station.tolist() for found in alone]
 
 
 def test_without_movement_or_cost_it_is_the_rounds_optimum():

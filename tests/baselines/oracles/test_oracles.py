@@ -6,9 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from brute_force import associations
 from scipy.optimize import minimize
 
 from ua_env import Network, Scenario, agents, association_v0, baselines
+from ua_env.games.objectives import link_values
 
 OBJECTIVES = ["sum_rate", "log_rate", "joint", "revenue"]
 every_objective = pytest.mark.parametrize("objective", OBJECTIVES)
@@ -28,7 +30,7 @@ def small_networks(count):
 def every_association(network, serve_all):
     """Each feasible association, with its users' rates and the loads of their stations."""
     users, stations = network.rates.shape
-    station = np.array(list(np.ndindex(*[stations + 1] * users))) - 1
+    station = associations(users, stations)
     rate = np.where(station >= 0, network.rates[np.arange(users), station], 0)
     load = (station[:, :, None] == station[:, None, :]).sum(-1)
     allowed = np.where(station >= 0, (rate > 0) & (load <= network.capacity[station]), not serve_all).all(-1)
@@ -69,7 +71,10 @@ def test_optimal_agrees_with_the_lp_on_large_networks(objective):
     for preset, seed in [("paper", 0), ("paper", 1), ("large", 2)]:
         network = Scenario.preset(preset).sample(seed=seed)
         expected = pytest.approx(baselines.optimal(network, objective, method="lp").value, rel=1e-10)
-        assert baselines.optimal(network, objective).value == expected
+        found = baselines.optimal(network, objective)
+        assert found.value == expected
+        offers = np.column_stack([link_values(network, objective) - found.prices, np.zeros(network.num_users)])
+        assert offers[np.arange(network.num_users), found.station] == pytest.approx(offers.max(axis=1))
 
 
 @every_objective
@@ -209,9 +214,11 @@ def test_precoded_rates_match_closed_forms():
 
 def test_the_examples_in_the_manual_run(capsys):
     page = (Path(__file__).parents[3] / "docs" / "oracles.md").read_text(encoding="utf-8")
+    names = {}
     for block in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
-        exec(block, {})
+        exec(block, names)
     lines = capsys.readouterr().out.splitlines()
     assert lines[0] == "[ 0  0 -1] [0.5 0.5 0. ] 5.0"
-    rates = {name: float(rate) for name, rate in map(str.split, lines[2:])}
+    assert lines[2:4] == ["[1 0] 7.0", "[0 0 0] 8.0 8.0"]
+    rates = {name: float(rate) for name, rate in map(str.split, lines[4:])}
     assert rates["fixed"] > rates["zf"] > rates["mf"]
