@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ua_env._compiled import kernel
 from ua_env._support import Floats, Ints
 from ua_env.games.pricing import SHADE, PricingGame
 
@@ -19,5 +20,17 @@ class Levels:
 
     def between(self, low: Floats, high: Floats) -> tuple[Ints, Ints]:
         """The first and last levels that revealed bounds leave open."""
-        first = np.minimum(np.searchsorted(self.tops, low - self.slack), len(self.tops) - 1)
-        return first, np.maximum(np.searchsorted(self.bottoms, high + self.slack) - 1, first)
+        first, last = np.zeros(low.shape, np.int64), np.zeros(low.shape, np.int64)
+        _bisect(low.ravel(), high.ravel(), self.slack, self.bottoms, self.tops, first.ravel(), last.ravel())
+        return first, np.maximum(last, first)
+
+
+@kernel
+def _bisect(low: Floats, high: Floats, slack: float, bottoms: Floats, tops: Floats, first: Ints, last: Ints) -> None:
+    span = len(tops)
+    while span > 1:  # all users in step, so that no read waits for the one before
+        half = span >> 1
+        for user in range(len(first)):
+            first[user] += half * (tops[np.uint64(first[user] + half - 1)] < low[user] - slack)
+            last[user] += half * (bottoms[np.uint64(last[user] + half)] < high[user] + slack)
+        span -= half

@@ -3,6 +3,7 @@
 from typing import Unpack
 
 from ua_env import agents
+from ua_env.agents.pretrained import pretrained
 from ua_env.envs import BatchEnv, GameEnv
 from ua_env.envs.aec import AECGameEnv
 from ua_env.envs.factory import register_game
@@ -22,6 +23,7 @@ _factory = register_game(
                 "load-aware": agents.LoadAwareUser,
                 "strongest-signal": agents.StrongestSignalUser,
                 "biased": agents.BiasedUser,
+                "pretrained": pretrained,
             },
         },
         seats=("user", "controller"),

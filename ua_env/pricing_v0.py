@@ -6,6 +6,7 @@ from typing import Literal, Unpack
 
 from ua_env import agents
 from ua_env.agents.learning import LearningPricer
+from ua_env.agents.pretrained import pretrained
 from ua_env.agents.views import MyopicAccount
 from ua_env.envs import BatchEnv, GameEnv
 from ua_env.envs.aec import AECGameEnv
@@ -25,7 +26,11 @@ _factory = register_game(
     PricingGame,
     GameSpec(
         strategies={
-            "provider": {"binary-search": agents.BinarySearchPricer, "learning": LearningPricer},
+            "provider": {
+                "binary-search": agents.BinarySearchPricer,
+                "learning": LearningPricer,
+                "pretrained": pretrained,
+            },
             "user": {"best-response": agents.BestResponseUser},
         },
         seats=("provider", "user"),
