@@ -178,7 +178,10 @@ def test_dates_in_frames_and_workbooks_are_times(write):
 
 
 def test_a_workbook_has_a_choice_of_sheet(write):
-    path = write(xlsx(Empty=[], Masts=[["Our masts"], [], ["x", "y"], [0, 0]], People=[["x", "y"], [30, 40]]), "a.xlsx")
+    path = write(
+        xlsx(Notes=[["Hi"]], Masts=[[], [None, "Ours"], [None, "x", "y"], [None, 0, 0]], People=[["x", "y"], [30, 40]]),
+        "a.xlsx",
+    )
     with pytest.warns(UserWarning, match="'Masts', not 'People'.*sheet="):
         assert read_deployment(path).sites.positions == ((0, 0),)
     assert read_deployment(path, sheet="people").sites.positions == ((30, 40),)

@@ -98,6 +98,7 @@ def test_what_cannot_be_right_is_refused(write, text, options, message):
         ("ue,cell,Mbps\n1,1,7.5\n1,2,3.5\n", {}, "throughput"),
         ("ue,a,serving_cell\nu,2.5,1\n", {}, "'serving_cell' is read as a station.*columns="),
         ("ue,a,b\nu,2.5,1\nu,3.5,1\n", {}, "'u' label several"),
+        ("ue,cell,rate\nu,12,2.5\nv,12.0,3\n", {}, "two stations"),
         ("7,3,5\n6.5,2.5,1.5\n1.5,7.5,3.5\n", {}, "row 1.*labels="),
         ("7,3,6.5\n7,5,2.5\n9,3,1.5\n", {}, "user=1,station=2,value=3"),
     ],
@@ -116,7 +117,7 @@ def test_stating_the_quantity_ends_the_doubt(write):
     ("text", "columns"),
     [
         ("imsi,9,10\n5017,6.5,2\n5003,3,0\n", None),
-        ("9,ue_id,RNTI,10\n6.5,17,1,2\n3,4,2,0\n".replace("9", "a9").replace("10", "a10"), None),
+        ("a9,ue_id,RNTI,a10,user\n6.5,17,1,2,ann\n3,4,2,0,bob\n", None),
         ("user,note,a10,best,a9\nu,far,2,6.5,6.5\nv,near,0,3,3\n", ["a9", "a10"]),
         ("user,cell,rate\n1,10,2\n2,9,3\n1,9,6.5\n", None),
         ("% IMSI cellId RNTI value\nu 9 1 6.5\nu 10 1 2\nv 9 2 3\n", None),

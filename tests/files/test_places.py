@@ -109,6 +109,7 @@ def test_the_suggested_box_holds_the_most_sites():
         ("sites", "x,y\nfar,near\n", {"skip_bad_rows": True}, "every row is bad; row 2"),
         ("sites", "name,x,y\nA,0,10\nB,900,800\nAverage,450,405\n", {}, "row 4: the label 'Average'"),
         ("users", "name,x,y\nu,100,200\nv,700,650\nTotal,800,850\n", {}, "row 4: the label 'Total'"),
+        ("sites", "name,lat,lon\nA,50,8\nB,50,8.1\nTotal,100,16.1\n", {}, "row 4: 'Total' labels a total"),
         ("users", "ue,time,x,y\n7,0,100,100\n7,1,110,100\n", {}, "a trace.*--trace"),
         ("trace", "id,x,y\n1,0,0\n", {}, "no header names the time"),
         ("trace", "id,t,x,y\n1,0,0,0\n1,0,5,0\n", {}, "row 3 puts the user of row 2 elsewhere"),
@@ -157,6 +158,8 @@ def test_bad_options_are_refused(options, message):
         ("users", "x,y\n0.1,0.2\n0.7,0.6\n0.3,0.3\n", "unit of the sites"),
         ("users", "x,y\n30000,0\n", "29 km from the sites"),
         ("users", "time,x,y\n0,100,100\n1,110,100\n", "--trace"),
+        ("trace", "id,t,x,y\nBus,0,0,0\nbus,1,9,0\n", "'Bus' and 'bus' are read as two users"),
+        ("trace", "t,x,y\n23:59:58,0,0\n23:59:59,9,0\n00:00:00,18,0\n00:00:01,27,0\n", "midnight"),
         ("trace", "time,x,y\n0,100,100\n1000,110,100\n", "0.01 m/s"),
     ],
 )
@@ -189,6 +192,7 @@ FCD = """<?xml version="1.0"?>
         ("id,timestamp,x,y\na,1700000000000,0,0\na,1700000002000,20,0\nb,1700000002000,5,9\n", {}),
         ("id,time,x,y\na,2026-01-31T23:59:59Z,0,0\na,2026/02/01 00:00:01,20,0\nb,2026-02-01 01:00:01+01:00,5,9\n", {}),
         ("id,time,x,y\na,9:59:59,0,0\na,10:00:01,20,0\nb,0:10:00:01,5,9\n", {}),
+        ("id,date,time,x,y\na,31.01.2026,23:59:59,0,0\na,1 Feb 2026,00:00:01,20,0\nb,2026-02-01,0:00:01,5,9\n", {}),
         ("1 0 0 0\n1 2 20 0\n2 2 5 9\n", {"columns": {"id": 1, "time": 2, "x": 3, "y": 4}}),
     ],
 )

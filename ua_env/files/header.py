@@ -1,6 +1,7 @@
 """Find columns by what their headers mean, and keep count of those that were used."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
@@ -13,7 +14,7 @@ Columns = Mapping[str, str | int | Sequence[str | int] | None]
 
 def header_key(cell: str) -> str:
     """A header without case, spaces or punctuation: "Power (dBm)" is "powerdbm"."""
-    return "".join(filter(str.isalnum, cell.casefold()))
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", cell).casefold()))
 
 
 def checked_columns(columns: Any, roles: Collection[str]) -> dict[str, list[str]]:

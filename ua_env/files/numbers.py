@@ -1,7 +1,6 @@
-"""Numbers in either decimal style, and times."""
+"""Numbers in either decimal style."""
 
 import re
-from datetime import UTC, datetime
 
 from ua_env._support import check_choice
 
@@ -12,9 +11,9 @@ _NUMBER = re.compile(r"[+-]?((\d[\d.,]*|[.,]\d+)(e[+-]?\d+)?|inf(inity)?|nan)", 
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _SPACED = re.compile(r"[+-]?[1-9]\d{0,2}([ '\u2019\u00a0\u202f]\d{3})+([.,]\d+)?")
 _OTHER_MARK = {".": ",", ",": "."}
-_TYPOGRAPHY = str.maketrans({"\N{MINUS SIGN}": "-", "\N{DEGREE SIGN}": None})
-_CLOCK = re.compile(r"(?:(\d{1,6}):)?(\d{1,6}):(\d\d):(\d\d(?:[.,]\d+)?)")
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T_ ](\d\d?)[:.](\d\d)(?:[:.](\d\d))?(.*)")
+_TYPOGRAPHY = str.maketrans(
+    {"\N{MINUS SIGN}": "-", "\N{FULLWIDTH HYPHEN-MINUS}": "-", "\N{FULLWIDTH FULL STOP}": ".", "\N{DEGREE SIGN}": None}
+)
 
 
 def is_number(cell: str) -> bool:
@@ -68,26 +67,6 @@ class NumberReader:
             return list(map(float, cells)) if "." in self._proven and "_" not in "".join(cells) else None
         except ValueError:
             return None
-
-    def read_time(self, cell: str, line: int) -> float:
-        """A number, or the seconds of [days:]hours:minutes:seconds or of a date with the year first."""
-        if clock := _CLOCK.fullmatch(cell):
-            days, hours, minutes, seconds = (float(part.replace(",", ".")) for part in clock.groups("0"))
-            return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
-        date = _YEAR_FIRST.fullmatch(cell)
-        if date is None and ":" not in cell and "/" not in cell and cell.count("-") < 2:
-            time = self.read(cell, line, "the time")
-            if abs(time) < 1e20:
-                return time
-        try:
-            iso = "{}-{:0>2}-{:0>2}T{:0>2}:{}:{:0>2}{}".format(*date.groups("")) if date else cell
-            moment = datetime.fromisoformat(iso.replace(" UTC", "Z"))
-            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-        except ValueError:
-            raise ValueError(
-                f"row {line}: the time must be a number, hh:mm:ss or a date such as 2026-01-31 12:00:00, "
-                f"got {cell[:40]!r}"
-            ) from None
 
     def finish(self) -> None:
         """Refuse a file in which a point or a comma may have been a thousands separator."""

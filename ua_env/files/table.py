@@ -65,7 +65,7 @@ def delimited_rows(text: TextFile, delimiter: str) -> Iterator[Row]:
             cells = [cell.strip(_BLANKS) for cell in raw]
             if reader.line_num > line and any(_swallows_rows(cell, delimiter) for cell in raw):
                 raise ValueError(f"row {line}: a quotation mark is never closed")
-            if any(cells):
+            if any(cells) and not cells[0].startswith("```"):  # a code fence, pasted with the table
                 yield Row(line, cells)
             line = reader.line_num + 1
     except csv.Error as error:

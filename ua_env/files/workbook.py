@@ -12,7 +12,8 @@ from ua_env._support import import_extra
 from ua_env.files.limits import MAX_CELLS, MAX_TEXT_BYTES, check_amount, check_bytes
 from ua_env.files.markup import elements
 from ua_env.files.notes import doubt, listing, naming, note, parsing
-from ua_env.files.table import Row, Table, typed_rows
+from ua_env.files.numbers import is_number
+from ua_env.files.table import Row, Table, filled_width, typed_rows
 
 _KIND = "workbook"
 _SHEET_ROWS = 1 << 20  # Excel's own limit
@@ -30,7 +31,7 @@ def is_workbook(path: Path) -> bool:
 
 
 def workbook_table(path: Path, sheet: str | int | None, decimal: str | None) -> Table:
-    """The sheet of this name or number, or else the first that is not empty."""
+    """The sheet of this name or number, or else the first that holds a number."""
     openpyxl = import_extra("openpyxl", "files")
     check_bytes(path.stat().st_size, MAX_TEXT_BYTES)
     data = path.read_bytes()
@@ -45,18 +46,19 @@ def workbook_table(path: Path, sheet: str | int | None, decimal: str | None) -> 
     for index in shown if sheet is None else [_sheet_index(sheet, names)]:
         with parsing(_KIND):
             rows = list(typed_rows(_values(values[index], formulas[index]), decimal, 1))
-        if rows:
+        if any(is_number(cell) for row in rows for cell in row.cells):
             break
     else:
-        raise ValueError("the workbook is empty" if sheet is None else f"the sheet {sheet!r} is empty")
-    later = [names[other] for other in shown if other > index]
-    if sheet is None and later:
-        doubt(f"read the sheet {names[index]!r}, not {listing(map(repr, later))}; choose with sheet= (--sheet)")
+        raise ValueError("the workbook holds no numbers" if sheet is None else f"the sheet {sheet!r} holds no numbers")
+    others = [repr(names[other]) for other in shown if other > index]
+    if sheet is None and others:
+        doubt(f"read the sheet {names[index]!r}, not {listing(others)}; choose with sheet= (--sheet)")
     else:
         note(f"read the sheet {names[index]!r}")
-    width = max(len(row.cells) for row in rows)
-    check_amount(width * len(rows), MAX_CELLS, "cells")
-    return Table(lambda delimiter: (Row(row.line, list(map(row.cell, range(width)))) for row in rows))
+    first = min(next(column for column, cell in enumerate(row.cells) if cell) for row in rows)
+    columns = range(first, max(filled_width(row.cells) for row in rows))
+    check_amount(len(columns) * len(rows), MAX_CELLS, "cells")
+    return Table(lambda delimiter: (Row(row.line, list(map(row.cell, columns))) for row in rows))
 
 
 def _check_parts(data: bytes) -> None:

@@ -25,7 +25,7 @@ from ua_env.radio.sites import Sites
 _ROLES = {
     "sites": (*AXES, "name", *equipment.ROLES),
     "users": (*AXES, "id", "time"),
-    "trace": (*AXES, "id", *TIME_ROLES),
+    "trace": (*AXES, "id", "date", *TIME_ROLES),
 }
 
 

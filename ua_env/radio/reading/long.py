@@ -9,8 +9,10 @@ import numpy as np
 
 from ua_env._support import Ints
 from ua_env.files.header import Header, checked_columns
+from ua_env.files.ids import doubt_lookalikes
 from ua_env.files.limits import MAX_ROWS, check_amount, check_size
 from ua_env.files.notes import doubt, listing
+from ua_env.files.times import read_time
 from ua_env.radio.reading.grid import Grid
 from ua_env.radio.reading.links import QUANTITY_NAMES, LinkOptions, Links
 from ua_env.radio.reading.vocabulary import OTHER_ID, STATION, TIME, USER
@@ -50,6 +52,8 @@ class Pivot:
         times, users, stations = orders = [_in_order(ids) for ids in self._ids]
         shape = (len(times), len(users), len(stations))
         check_size(len(users), len(times) * len(stations))
+        doubt_lookalikes(users, "user")
+        doubt_lookalikes(stations, "station")
         *indices, lines = np.frombuffer(self._entries, np.int64).reshape(-1, 4).T
         ranks = [np.argsort([ids[key] for key in order]) for ids, order in zip(self._ids, orders, strict=True)]
         flat = np.ravel_multi_index([rank[index] for rank, index in zip(ranks, indices, strict=True)], shape)
@@ -108,7 +112,7 @@ def read_long(grid: Grid, options: LinkOptions) -> Links:
         for role, column in (("user", user), ("station", station)):
             if column is not None and not row.cell(column):
                 raise ValueError(f"row {row.line}: the {role} is missing")
-        moment = 0.0 if time is None else numbers.read_time(row.cell(time), row.line)
+        moment = 0.0 if time is None else read_time(numbers, row.cell(time), row.line)
         link = options.read_link(numbers, row.cell(value), row.line, "the value")
         pivot.add(row.line, moment, row.cell(user), row.cell(station), link)
         for field, column in described.items():

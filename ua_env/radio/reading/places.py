@@ -8,11 +8,12 @@ from itertools import chain, islice
 from typing import TypeVar
 
 from ua_env.files.formats import open_table
-from ua_env.files.header import Header
+from ua_env.files.header import Header, header_key
 from ua_env.files.limits import MAX_ROWS, check_amount
 from ua_env.files.notes import counted, listing, note
 from ua_env.files.numbers import NumberReader, is_number
 from ua_env.files.table import Row, Table, TableLike, filled_width
+from ua_env.radio.reading.vocabulary import TOTAL
 
 T = TypeVar("T")
 
@@ -78,7 +79,8 @@ class Places:
             try:
                 value = read(row)
             except ValueError as error:
-                self.reject(row.line, str(error))
+                label = total_label(row)
+                self.reject(row.line, f"row {row.line}: {label!r} labels a total; remove it" if label else str(error))
             else:
                 yield row, value
 
@@ -139,8 +141,14 @@ class Places:
             return value
         if not math.isfinite(value):
             raise ValueError(f"row {row.line}: {name} must be a finite number, got {value}")
-        hint = "; are the latitude and longitude columns swapped?" if name == "latitude" else ""
+        hint = ", so latitude and longitude may be swapped" if name == "latitude" else ""
         raise ValueError(f"row {row.line}: {name} {value} is outside -{limit:g} to {limit:g}{hint}")
+
+
+def total_label(row: Row) -> str:
+    """The row's first word, if it is "Total" or the like."""
+    label = next(filter(None, row.cells), "")
+    return label if re.fullmatch(TOTAL, header_key(label)) else ""
 
 
 def _find_header(table: Table, settings: PlaceSettings) -> tuple[str, Header, dict[str, str], Iterator[Row]]:

@@ -1,14 +1,12 @@
 """Catch rows that are no site or user of their own: totals, measurements and the samples of a trace."""
 
-import re
 
 import numpy as np
 
-from ua_env.files.header import header_key
 from ua_env.files.notes import doubt
 from ua_env.files.table import Row
-from ua_env.radio.reading.places import Places
-from ua_env.radio.reading.vocabulary import OTHER_ID, STATION, TIME, TOTAL, USER
+from ua_env.radio.reading.places import Places, total_label
+from ua_env.radio.reading.vocabulary import OTHER_ID, STATION, TIME, USER
 
 Located = dict[int, tuple[Row, tuple[float, float]]]
 
@@ -21,8 +19,8 @@ def drop_totals(places: Places, located: Located) -> None:
     points = np.array([point for _, point in located.values()])
     total, slack = points.sum(axis=0), np.ptp(points, axis=0) / 100
     for line, (row, point) in list(located.items()):
-        label = next(filter(None, row.cells), "")
-        if len(points) == 1 or not re.fullmatch(TOTAL, header_key(label)):
+        label = total_label(row)
+        if len(points) == 1 or not label:
             continue
         others = total - point
         if any((np.abs(summary - point) <= slack).all() for summary in (others, others / (len(points) - 1))):

@@ -7,17 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ua_env._support import Bools, Floats, Ints
+from ua_env.files.ids import doubt_lookalikes
 from ua_env.files.notes import counted, doubt, listing, note
 from ua_env.files.numbers import is_number
 from ua_env.files.table import Row
+from ua_env.files.times import is_clock_time, read_time
 from ua_env.radio.reading.places import Places
 from ua_env.radio.reading.plane import Plane
 from ua_env.radio.reading.vocabulary import OTHER_ID, TIME, USER
 
-_SECONDS_IN = {"ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
+_SECONDS_IN = {"ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "day": 86400.0}
 #: The role of the time column that states each unit.
 TIME_ROLES = {"time": None} | {f"time_{unit}": unit for unit in _SECONDS_IN}
 _FASTEST_PLAUSIBLE = 150.0  # m/s, above any train
+_LONGEST_PLAUSIBLE_GAP = 600.0
 
 
 class Samples(NamedTuple):
@@ -62,7 +65,8 @@ def read_samples(places: Places, plane: Plane | None) -> Samples:
     times = (times - times.min()) * _seconds(TIME_ROLES[role], header.keys[time], times)
     samples = Samples(tuple(names[index] for index in present), users, times, positions)
     note(f"{counted(len(times), 'sample')} of {counted(len(present), 'user')} over {times.max():,.6g} s")
-    _doubt_speed(samples)
+    doubt_lookalikes(samples.names, "user")
+    _doubt_movement(samples)
     return samples
 
 
@@ -70,6 +74,7 @@ def _stream(places: Places, time: int, user: int | None) -> tuple[list[str], Int
     """The users' names, and each sample's line, user, time and point, sorted by user and time."""
     names: dict[str, int] = {}
     lines, users, numbers = array("q"), array("q"), array("d")
+    date = places.header.first("date", "date") if places.header.keys[time] != "date" else None
     last_cell, last_time = None, 0.0
 
     def read(row: Row) -> tuple[float, float, float]:
@@ -77,8 +82,10 @@ def _stream(places: Places, time: int, user: int | None) -> tuple[list[str], Int
         point, cell = places.point(row), row.cell(time)
         if user is not None and not row.cell(user):
             raise ValueError(f"row {row.line}: the id is missing")
+        if date is not None and is_clock_time(cell):
+            cell = f"{row.cell(date).removesuffix(' 00:00:00')} {cell}"
         if cell != last_cell:
-            last_time, last_cell = places.numbers.read_time(cell, row.line), cell
+            last_time, last_cell = read_time(places.numbers, cell, row.line), cell
         return last_time, *point
 
     # SUMO writes a row with only the time for a step in which nobody is on the road.
@@ -94,7 +101,7 @@ def _stream(places: Places, time: int, user: int | None) -> tuple[list[str], Int
 
 
 def _only_time(row: Row, time: int) -> bool:
-    return sum(map(bool, row.cells)) == 1 and (is_number(row.cell(time)) or ":" in row.cell(time))
+    return sum(map(bool, row.cells)) == 1 and (is_number(row.cell(time)) or is_clock_time(row.cell(time)))
 
 
 def _while_in_bbox(places: Places, users: Ints, points: Floats, lines: Ints) -> Bools:
@@ -119,15 +126,22 @@ def _seconds(unit: str | None, header: str, times: Floats) -> float:
     return _SECONDS_IN[unit] if unit else 1.0
 
 
-def _doubt_speed(samples: Samples) -> None:
+def _doubt_movement(samples: Samples) -> None:
     same_user = np.diff(samples.users) == 0
     if not same_user.any():
         note("no user has a second sample, so each is active at one moment only")
         return
     steps = np.linalg.norm(np.diff(samples.positions, axis=0)[same_user], axis=1)
-    speed = np.median(steps / np.diff(samples.times)[same_user])
+    gaps = np.diff(samples.times)[same_user]
+    speed = np.median(steps / gaps)
+    if gaps.max() > max(_LONGEST_PLAUSIBLE_GAP, 100 * np.median(gaps)):
+        name = samples.names[samples.users[1:][same_user][gaps.argmax()]]
+        doubt(
+            f"user {name[:40]!r} has no sample for {gaps.max():,.0f} s, and is moved straight across that gap. Give "
+            "each trip its own id, and give times that pass midnight their date"
+        )
     if speed > _FASTEST_PLAUSIBLE or 0 < speed < 0.05:
         doubt(
             f"users move at about {speed:.3g} m/s. Check the unit of the positions (--unit), of the time "
-            "(--columns time_ms=HEADER or time_min=HEADER), and the column of ids (--columns id=HEADER)"
+            "(--columns time_ms=HEADER, time_min or time_day), and the column of ids (--columns id=HEADER)"
         )

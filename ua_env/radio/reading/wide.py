@@ -11,6 +11,8 @@ from ua_env._support import Floats
 from ua_env.files.header import Header, header_key
 from ua_env.files.limits import check_size
 from ua_env.files.notes import doubt, listing, note
+from ua_env.files.numbers import is_value
+from ua_env.files.times import read_time
 from ua_env.radio.reading.grid import LABELS_ADVICE, Grid
 from ua_env.radio.reading.links import LinkOptions, Links
 from ua_env.radio.reading.long import Pivot
@@ -46,7 +48,7 @@ def read_wide(grid: Grid, options: LinkOptions) -> Links:
         users.append(user)
         lines.append(row.line)
         if time is not None:
-            times.append(grid.numbers.read_time(row.cell(time), row.line))
+            times.append(read_time(grid.numbers, row.cell(time), row.line))
         if weight is not None:
             weights.append(grid.numbers.read(row.cell(weight), row.line, "the weight"))
     grid.numbers.finish()
@@ -72,7 +74,10 @@ def read_wide(grid: Grid, options: LinkOptions) -> Links:
 
 def _columns(grid: Grid, header: Header, picked: Any) -> tuple[int | None, int | None, int | None, list[int]]:
     """The columns of the users' labels, the time and the weights, and those of the stations."""
-    ids = sorted({*header.matching("user", _ID), *([0] if grid.has_row_labels else [])})
+    named = (
+        at for at in header.matching("user", f"{USER}|name") if not any(is_value(row.cell(at)) for row in grid.sample)
+    )
+    ids = sorted({*header.matching("user", _ID), *named, *([0] if grid.has_row_labels else [])})
     # Further right, a "t" or a "step" is more likely a station.
     time = next((column for column in header.matching("time", TIME) if set(range(column)) <= set(ids)), None)
     if time is not None:
