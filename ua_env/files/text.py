@@ -13,9 +13,7 @@ from typing import Any
 from ua_env._support import check_count
 from ua_env.files.kinds import refuse_foreign
 from ua_env.files.limits import MAX_PIECE_BYTES, MAX_TEXT_BYTES, check_bytes
-from ua_env.files.notes import naming, note
-
-__all__ = ["FilePath", "TextFile", "check_version", "naming"]
+from ua_env.files.notes import note
 
 FilePath = str | os.PathLike[str]
 

@@ -1,6 +1,5 @@
 """Catch rows that are no site or user of their own: totals, measurements and the samples of a trace."""
 
-
 import numpy as np
 
 from ua_env.files.notes import doubt
