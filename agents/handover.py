@@ -77,8 +77,9 @@ class StrongestSignalHandover(A3Handover):
 class LoadAwareHandover:
     """Move where the user adds most to the total utility, if that repays a handover within `payback_rounds`.
 
-    If all did so at once they would chase the same free station back and forth. So each user also asks for a further
-    gain in utility, of up to `reluctance` by its lot.
+    If all did so at once they would chase the same free station back and forth, so each user's lot holds it back. It
+    asks for a further gain of up to `reluctance`. And it takes an opening only now and then, unless its own signals
+    have just changed in that station's favour, which is a reason that other users do not share.
     """
 
     batched = True
@@ -90,11 +91,15 @@ class LoadAwareHandover:
 
     def __call__(self, observation: Array) -> Any:
         game, layout = self._game, self._game.layouts[USER]
-        gain, load, streams, linked, attached, finished, lot = (
-            layout.read(observation, name) for name in ("gain", "load", "streams", "linked", "attached", "round", "lot")
+        gain, load, streams, linked, change, attached, lot, finished = (
+            layout.read(observation, name)
+            for name in ("gain", "load", "streams", "linked", "change_db", "attached", "lot", "round")
         )
         load[..., 1:] += 1
         worth = np.log2(gain) - harm_to_others(load, streams)
         moving_cost = attached * game.handover_cost / np.clip(game.max_rounds - finished, 1, self.payback_rounds)
         worth[..., 0] += moving_cost + self.reluctance * lot + _ROUNDING
-        return np.where(linked > 0, worth, -np.inf).argmax(axis=-1)[()]
+        best = np.where(linked > 0, worth, -np.inf).argmax(axis=-1)
+        closer_db = np.take_along_axis(change, best[..., None], axis=-1)[..., 0] - change[..., 0]
+        chance = np.maximum(0.5 / (1 + finished), 0.1) + np.maximum(closer_db, 0) / 2
+        return (best * (lot < chance))[()]

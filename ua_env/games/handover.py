@@ -26,6 +26,7 @@ _LONGEST_DWELL = 10
 # Steps of irrational size spread the lots evenly over any run of users, and any run of rounds.
 _LOT_STEP_BY_USER, _LOT_STEP_BY_ROUND = 2**0.5 - 1, (5**0.5 - 1) / 2
 _BY_CANDIDATE = ("linked", "is_macro", "signal_db", "margin_db", "change_db", "rate", "load", "streams", "gain")
+_LINKED, _IS_MACRO, _SIGNAL, _MARGIN, _CHANGE, _RATE, _LOAD, _STREAMS, _GAIN = range(len(_BY_CANDIDATE))
 
 
 class HandoverOptions(GameOptions, total=False):
@@ -113,26 +114,29 @@ class HandoverGame(CellularGame[HandoverState]):
 def _describe(
     candidates: Ints, signals: Floats, before: Floats, rates: Floats, stations: Floats, seen: Floats, efficiency: Floats
 ) -> None:
-    """Fill `seen` with the fields of `_BY_CANDIDATE`, all 0 for a missing candidate."""
-    linked, is_macro, signal, margin, change = seen[0], seen[1], seen[2], seen[3], seen[4]
-    rate, load, streams, gain = seen[5], seen[6], seen[7], seen[8]
+    """Fill `seen` with the fields of `_BY_CANDIDATE`, all 0 for a missing candidate.
+
+    `stations` holds each one's tier, load, streams, and share of a stream with that load and with one user more.
+    """
     num_envs, num_users, count = candidates.shape
     for env in range(num_envs):
         for user in range(num_users):
-            efficiency[env, user] = 0
+            own = np.uint64(max(candidates[env, user, 0], 0))
+            own_signal = signals[env, user, own]
+            efficiency[env, user] = staying = rates[env, user, own] * stations[env, own, 3] * (own_signal > 0)
             for place in range(count):
-                at, station = (env, user, place), candidates[env, user, place]
-                if station < 0:
+                if candidates[env, user, place] < 0:
                     for index in range(len(seen)):
                         seen[index, env, user, place] = 0
                     continue
-                link = env, user, station
-                linked[at], signal[at], rate[at] = 1, signals[link], rates[link]
-                is_macro[at] = stations[env, station, 0]
-                load[at], streams[at] = stations[env, station, 1], stations[env, station, 2]
-                margin[at] = signals[link] / signal[env, user, 0]
-                change[at] = signals[link] / before[link] if before[link] > 0 else 1
-                shared = rates[link] * stations[env, station, 4 if place else 3]  # a user who moves adds to the load
-                if not place:
-                    efficiency[env, user] = shared
-                gain[at] = shared / efficiency[env, user]
+                station = np.uint64(candidates[env, user, place])
+                signal, last, rate = signals[env, user, station], before[env, user, station], rates[env, user, station]
+                seen[_LINKED, env, user, place] = 1
+                seen[_IS_MACRO, env, user, place] = stations[env, station, 0]
+                seen[_SIGNAL, env, user, place] = signal
+                seen[_MARGIN, env, user, place] = signal / own_signal
+                seen[_CHANGE, env, user, place] = signal / last if last > 0 else 1
+                seen[_RATE, env, user, place] = rate
+                seen[_LOAD, env, user, place] = stations[env, station, 1]
+                seen[_STREAMS, env, user, place] = stations[env, station, 2]
+                seen[_GAIN, env, user, place] = rate * stations[env, station, 4] / staying if place else 1

@@ -10,6 +10,9 @@ from ua_env._compiled import kernel
 from ua_env._support import Array, Floats
 from ua_env.games.layout import Field, Layout
 
+_RUN = 1024
+_ROOT_HALF_BITS = np.float32(0.5**0.5).view(np.int32)
+
 
 @dataclass(frozen=True, kw_only=True)
 class LogField(Field):
@@ -47,15 +50,14 @@ class LogLayout(Layout):
         super().__init__(**{name: field for name, field in fields.items() if name not in logs}, **logs)
         widths = [math.prod(field.shape) for field in logs.values()]
         low, high = np.repeat([field.log_limits for field in logs.values()], widths, axis=0).T
-        self._first_log = self.size - sum(widths)
-        self._slopes, self._offsets = np.ones(self.size, np.float32), np.zeros(self.size, np.float32)
-        self._slopes[self._first_log :], self._offsets[self._first_log :] = 1 / (high - low), -low / (high - low)
+        is_log = np.arange(self.size) >= self.size - sum(widths)
+        slopes, offsets = np.ones(self.size), np.zeros(self.size)
+        slopes[is_log], offsets[is_log] = 1 / (high - low), -low / (high - low)
+        # Several short rows go through the kernel as one, since its loop is quick only when long.
+        self._columns = np.tile(np.array([is_log, slopes, offsets], np.float32), max(_RUN // self.size, 1))
 
     def finish(self, packed: Array) -> Array:
-        logs = packed[..., self._first_log :]
-        with np.errstate(divide="ignore"):
-            np.log(logs, out=logs)
-        _fit(packed.reshape(-1, self.size), self._slopes, self._offsets)
+        _put_to_scale(packed.reshape(-1), *self._columns)
         return packed
 
     def read(self, observation: ArrayLike, name: str) -> Floats:
@@ -76,10 +78,23 @@ class LogLayout(Layout):
 
 
 @kernel
-def _fit(rows: Array, slopes: Array, offsets: Array) -> None:
-    zero, one = np.float32(0), np.float32(1)
-    for row in range(len(rows)):
-        for entry in range(len(slopes)):
-            place = rows[row, entry] * slopes[entry] + offsets[entry]
-            place = place if place > zero else zero
-            rows[row, entry] = place if place < one else one
+def _put_to_scale(packed: Array, is_log: Array, slopes: Array, offsets: Array) -> None:
+    for start in range(0, len(packed), len(slopes)):
+        run = packed[start : start + len(slopes)]
+        for index in range(len(run)):
+            value = _log(run[index]) if is_log[index] else run[index]
+            place = value * slopes[index] + offsets[index]
+            place = place if place > np.float32(0) else np.float32(0)
+            run[index] = place if place < np.float32(1) else np.float32(1)
+
+
+@kernel
+def _log(number: np.float32) -> np.float32:
+    """The natural logarithm, in a form that vectorizes. It gives -88 for 0, and 89 for infinity."""
+    bits = np.float32(number).view(np.int32)
+    exponent = np.int32(bits - _ROOT_HALF_BITS) >> np.int32(23)
+    mantissa = np.int32(bits - (exponent << np.int32(23))).view(np.float32)  # between 0.71 and 1.41
+    ratio = (mantissa - np.float32(1)) / (mantissa + np.float32(1))
+    square = ratio * ratio
+    series = np.float32(2) + square * (np.float32(2 / 3) + square * (np.float32(2 / 5) + square * np.float32(2 / 7)))
+    return np.float32(np.int32(exponent)) * np.float32(math.log(2)) + ratio * series

@@ -67,16 +67,18 @@ def team_reward(outcome: Outcome, num_agents: int) -> Floats:
 
 
 def _usable_signals(networks: NetworkBatch) -> Floats:
-    heard = np.empty(networks.rates.shape)
-    _hear(networks.signals, networks.rates, networks.capacity, heard)
+    heard, gains, power = np.empty(networks.rates.shape), networks.gains, networks.station_power
+    if gains is None or power is None:  # otherwise `signals` is their product, which is quicker to take below
+        gains, power = networks.signals, np.ones(networks.capacity.shape)
+    _hear(gains, power, networks.rates, networks.capacity, heard)
     return heard
 
 
 @kernel
-def _hear(signals: Floats, rates: Floats, capacity: Ints, heard: Floats) -> None:
+def _hear(gains: Floats, power: Floats, rates: Floats, capacity: Ints, heard: Floats) -> None:
     num_envs, num_users, num_stations = rates.shape
     for env in range(num_envs):
         for user in range(num_users):
             for station in range(num_stations):
-                usable = (rates[env, user, station] > 0) & (capacity[env, station] > 0)
-                heard[env, user, station] = min(max(signals[env, user, station], _FAINTEST), _LOUDEST) * usable
+                signal = min(max(gains[env, user, station] * power[env, station], _FAINTEST), _LOUDEST)
+                heard[env, user, station] = signal * ((rates[env, user, station] > 0) & (capacity[env, station] > 0))
