@@ -145,3 +145,22 @@ def test_every_command_has_help(cli, command):
 def test_the_package_runs_as_a_module(tmp_path):
     result = subprocess.run([sys.executable, "-m", "ua_env", "--version"], capture_output=True, text=True, cwd=tmp_path)
     assert result.stdout.startswith("ua-env 0.")
+
+
+def test_a_cellular_game_by_hand(cli, tmp_path):
+    """With no prices both users share station 0, at 40 Mbit/s each. The best schedule gives them 80 and 60."""
+    (tmp_path / "rates.csv").write_text("4,1\n4,3\n")
+    arguments = "balancing --network rates.csv --capacity 1 --option max_rounds=1"
+    (record,) = games(cli, arguments).values()
+    assert record["rounds"][0]["throughput_geomean"] == pytest.approx(40)
+    assert record["episode"]["optimum_service"]["throughput_mean"] == pytest.approx(70)
+    assert record["episode"]["score"] == pytest.approx(40 / np.sqrt(80 * 60))
+    assert "Score: 0.577" in cli(f"run {arguments}")[1]
+
+
+def test_the_score_is_the_one_that_evaluate_reports(cli):
+    (record,) = games(cli, "handover --scenario tiny --speed 20 --interference all --option max_rounds=6").values()
+    scenario = Scenario.preset("tiny", speed=20, interference="all")
+    report = baselines.evaluate("handover", scenario, episodes=1, seed=0, max_rounds=6)
+    assert record["episode"]["score"] == pytest.approx(report["score"][0])
+    assert record["episode"]["service"]["throughput_p5"] == pytest.approx(report["throughput_p5"][0])
