@@ -6,7 +6,7 @@ from typing import Any
 
 from gymnasium.spaces import Discrete
 
-from ua_env._support import import_extra
+from ua_env._support import check_count, import_extra
 from ua_env.envs import BatchEnv
 from ua_env.integrations._batch import check_batch_env
 from ua_env.radio import ScenarioLike
@@ -14,7 +14,7 @@ from ua_env.radio import ScenarioLike
 import_extra("benchmarl", "benchmarl")
 
 from benchmarl.environments import TaskClass
-from torchrl.data import Composite
+from torchrl.data import Categorical, Composite
 
 from ua_env.integrations.torchrl import TorchRLEnv
 
@@ -22,16 +22,29 @@ __all__ = ["BenchMARLTask"]
 
 
 class BenchMARLTask(TaskClass):
-    """The games that `make_env(scenario, num_envs, **options)` makes, such as `pricing_v0.batch_env`."""
+    """The games that `make_env(scenario, num_envs, **options)` makes, such as `pricing_v0.batch_env`.
 
-    def __init__(self, make_env: Callable[..., BatchEnv], scenario: ScenarioLike = "paper", **options: Any) -> None:
+    `seed_offset` is added to the experiment's seed; see `training_seed`.
+    """
+
+    _seed_offset = 0  # for a task that was pickled without one
+
+    def __init__(
+        self,
+        make_env: Callable[..., BatchEnv],
+        scenario: ScenarioLike = "paper",
+        *,
+        seed_offset: int = 0,
+        **options: Any,
+    ) -> None:
         if not callable(make_env):
             raise TypeError(f"expected a function such as pricing_v0.batch_env, got {make_env!r:.80}")
         env = make_env(scenario, num_envs=1, **options)
         check_batch_env(env)
-        sides = "" if env.roles == env.game.roles else "_users"
+        sides = "" if set(env.roles) == set(env.game.spec.strategies) else f"_{env.roles[0]}s"
         super().__init__(f"{env.game.name}{sides}_v0", {"scenario": scenario, **options})
         self._make_env = make_env
+        self._seed_offset = check_count("seed_offset", seed_offset, minimum=0)
         self._discrete = [isinstance(env.action_space(role), Discrete) for role in env.roles]
 
     @staticmethod
@@ -42,7 +55,8 @@ class BenchMARLTask(TaskClass):
         self, num_envs: int, continuous_actions: bool, seed: int | None, device: Any
     ) -> Callable[[], TorchRLEnv]:
         def make() -> TorchRLEnv:
-            env = TorchRLEnv(self._make_env(num_envs=num_envs, **self.config), return_state=True, device=device)
+            games = self._make_env(num_envs=num_envs, **self.config)
+            env = TorchRLEnv(games, return_state=True, device=device, seed_offset=self._seed_offset)
             env.set_seed(seed)
             return env
 
@@ -59,7 +73,7 @@ class BenchMARLTask(TaskClass):
         return int(env.game.max_rounds) * len(env.group_map)
 
     def has_render(self, env: Any) -> bool:
-        return False
+        return bool(env.batch_env.render_mode == "rgb_array")
 
     def group_map(self, env: Any) -> dict[str, list[str]]:
         return dict(env.group_map)
@@ -74,13 +88,18 @@ class BenchMARLTask(TaskClass):
         return Composite(state=env.full_observation_spec_unbatched["state"])
 
     def action_spec(self, env: Any) -> Any:
-        return env.full_action_spec_unbatched
+        """Discrete groups come first, since TorchRL's discrete SAC loss takes the first action to be its own."""
+        spec = env.full_action_spec_unbatched
+        roles = sorted(env.group_map, key=lambda role: not isinstance(spec[role, "action"], Categorical))
+        return Composite({role: spec[role] for role in roles}, device=spec.device)
 
-    def action_mask_spec(self, env: Any) -> None:
-        return None
+    def action_mask_spec(self, env: Any) -> Any:
+        spec = _group_spec(env, "action_mask")
+        return None if spec.is_empty() else spec
 
 
 def _group_spec(env: Any, key: str) -> Any:
-    """One entry of each group's observation spec, for a single game."""
+    """One entry of the observation spec, in each group that has it, for a single game."""
     spec = env.full_observation_spec_unbatched
-    return Composite({role: Composite({key: spec[role, key]}, shape=spec[role].shape) for role in env.group_map})
+    roles = [role for role in env.group_map if key in spec[role]]
+    return Composite({role: Composite({key: spec[role, key]}, shape=spec[role].shape) for role in roles})

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Discrete
 
-from ua_env._support import Array, check_choice, check_count, import_extra
+from ua_env._support import Array, check_count, import_extra
 from ua_env.envs import BatchEnv
 from ua_env.games import ActionError
 from ua_env.games.infos import round_infos
-from ua_env.games.roles import PROVIDER, USER
+from ua_env.games.roles import PROVIDER
 from ua_env.integrations._batch import check_batch_env
 
 import_extra("torchrl", "torchrl")
@@ -19,32 +19,38 @@ import_extra("torchrl", "torchrl")
 import torch
 from tensordict import TensorDict
 from torchrl.data import Bounded, Categorical, Composite, Unbounded
-from torchrl.envs import EnvBase, ExplorationType, set_exploration_type
+from torchrl.envs import EnvBase
+
+from ua_env.integrations._torchrl_policy import TorchRLPolicy
 
 __all__ = ["TorchRLEnv", "TorchRLPolicy"]
 
 
 class TorchRLEnv(EnvBase):
-    """B games with the batch size [B]. The group "provider" is [B, 1] and the group "user" is [B, K].
+    """B games with the batch size [B]. Each role is a group of the size [B, its agents].
 
-    A group holds "observation", "action", "reward" and "info". The done flags stand at the root, as does the
-    global "state" with `return_state`. TorchRL resets for itself, so the env's own autoreset is turned off.
+    A group holds "observation", "action", "reward" and "info", and "action_mask" if the env has masks. The done flags
+    stand at the root, as does the global "state" with `return_state`. An env without `off_turn_observations` shows
+    zeros to a role that is off turn. TorchRL resets for itself, so the env's own autoreset is turned off.
     """
 
-    def __init__(self, env: BatchEnv, *, return_state: bool = False, device: Any = "cpu") -> None:
+    def __init__(self, env: BatchEnv, *, return_state: bool = False, device: Any = "cpu", seed_offset: int = 0) -> None:
         check_batch_env(env)
         super().__init__(device=device, batch_size=torch.Size([env.num_envs]))
         env.autoreset = False
         self.batch_env = env
         self.game = env.game
-        self.group_map = {
-            role: [f"{role}_{index}" for index in range(env.game.num_users if role == USER else 1)]
-            for role in env.roles
-        }
+        self.group_map = {role: env.game.agent_names(role) for role in env.roles}
+        self._masked_roles = env._view.masked_roles
+        self._seed_offset = check_count("seed_offset", seed_offset, minimum=0)
         self._return_state = return_state
         self._next_seed: int | None = None
         self._groups = {role: (env.num_envs, len(names)) for role, names in self.group_map.items()}
         self._make_specs()
+
+    def render(self) -> Any:
+        """The first game, in the env's `render_mode`."""
+        return self.batch_env.render()
 
     def _make_specs(self) -> None:
         env, batch = self.batch_env, self.batch_size
@@ -57,6 +63,9 @@ class TorchRLEnv(EnvBase):
             observations[role] = Composite(
                 observation=_spec(env.observation_space(role), group), info=Composite(info, shape=group), shape=group
             )
+            if role in self._masked_roles:
+                choices = self.game.actions[role].count
+                observations[role, "action_mask"] = Categorical(2, (*group, choices), dtype=torch.bool)
             actions[role] = Composite(action=_spec(env.action_space(role), group), shape=group)
             rewards[role] = Composite(reward=Unbounded((*group, 1)), shape=group)
         if self._return_state:
@@ -68,8 +77,8 @@ class TorchRLEnv(EnvBase):
         self.full_done_spec = Composite(flags, shape=batch, device=self.device)
 
     def _set_seed(self, seed: int | None) -> None:
-        """Give game b the seed `seed` + b at the next reset."""
-        self._next_seed = None if seed is None else check_count("seed", seed, minimum=0)
+        """Give game b the seed `seed_offset` + `seed` + b at the next reset."""
+        self._next_seed = None if seed is None else self._seed_offset + check_count("seed", seed, minimum=0)
 
     def _reset(self, tensordict: Any = None, **kwargs: Any) -> Any:
         chosen = None if tensordict is None else tensordict.get("_reset", None)
@@ -85,49 +94,34 @@ class TorchRLEnv(EnvBase):
         if action is None:
             raise ActionError(f"no {(role, 'action')} in the tensordict, and it is that role's turn", role)
         actions = action.numpy(force=True)
-        if role != USER and actions.shape[1:2] == (1,):
+        if role == PROVIDER and actions.shape[1:2] == (1,):
             actions = actions[:, 0]
-        observations, rewards, _, _, infos = self.batch_env.step({role: actions})
-        result = self._pack(observations, infos)
+        observations, rewards, terminations, _, infos = self.batch_env.step({role: actions})
+        result = self._pack(observations, infos, terminated=bool(terminations[role].flat[0]))
         for name, group in self._groups.items():
             result.set((name, "reward"), self._tensor(rewards[name].reshape(*group, 1)))
         return result
 
-    def _pack(self, observations: Mapping[str, Array], infos: Mapping[str, Mapping[str, Array]]) -> Any:
-        done = np.full((*self.batch_size, 1), self.batch_env.match.done)
-        entries = {"done": self._tensor(done), "truncated": self._tensor(done.copy())}
-        entries["terminated"] = self._tensor(np.zeros_like(done))
+    def _pack(
+        self, observations: Mapping[str, Array], infos: Mapping[str, Mapping[str, Array]], terminated: bool = False
+    ) -> Any:
+        done = self.batch_env.match.done
+        flags = {"done": done, "terminated": terminated, "truncated": done and not terminated}
+        entries = {key: self._tensor(np.full((*self.batch_size, 1), flag)) for key, flag in flags.items()}
         for role, group in self._groups.items():
-            info = {key: self._tensor(column.reshape(*group, 1)) for key, column in infos[role].items()}
-            observation = self._tensor(observations[role].reshape(*group, -1))
-            entries[role] = TensorDict({"observation": observation, "info": info}, group, device=self.device)
+            shape = (*group, self.game.layouts[role].size)
+            seen = observations[role].reshape(shape) if role in observations else np.zeros(shape, np.float32)
+            columns = {key: column for key, column in infos[role].items() if key != "action_mask"}
+            info = {key: self._tensor(column.reshape(*group, 1)) for key, column in columns.items()}
+            entries[role] = TensorDict({"observation": self._tensor(seen), "info": info}, group, device=self.device)
+            if role in self._masked_roles:
+                entries[role]["action_mask"] = self._tensor(self.game.action_mask(role, seen))
         if self._return_state:
             entries["state"] = self._tensor(self.batch_env.state())
         return TensorDict(entries, self.batch_size, device=self.device)
 
     def _tensor(self, array: Array) -> Any:
         return torch.as_tensor(array, dtype=torch.float32 if array.dtype.kind == "f" else None, device=self.device)
-
-
-class TorchRLPolicy:
-    """A module from (role, "observation") to (role, "action") as a policy of this package."""
-
-    batched = True
-
-    def __init__(self, module: Any, role: str, *, deterministic: bool = True) -> None:
-        check_choice("role", role, (PROVIDER, USER))
-        self._module = module
-        self._role = role
-        self._exploration = ExplorationType.DETERMINISTIC if deterministic else ExplorationType.RANDOM
-
-    def __call__(self, observation: Array) -> Any:
-        agents = observation.shape[-2] if self._role == USER and observation.ndim > 1 else 1
-        device = next((parameter.device for parameter in self._module.parameters()), None)
-        rows = torch.tensor(observation, device=device).reshape(-1, agents, observation.shape[-1])
-        inputs = TensorDict({self._role: TensorDict({"observation": rows}, rows.shape[:2])}, rows.shape[:1])
-        with torch.no_grad(), set_exploration_type(self._exploration):
-            actions = self._module(inputs)[self._role, "action"].numpy(force=True)
-        return actions.reshape(observation.shape[:-1] + actions.shape[2:])[()]
 
 
 def _spec(space: Any, leading: tuple[int, ...]) -> Any:
