@@ -1,104 +1,117 @@
-"""RLlib: the games as turn-based multi-agent envs, registered by name."""
+"""RLlib: the games as turn-based multi-agent envs, and the Gymnasium ids, registered by name."""
 
 # ruff: noqa: E402
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ua_env import association_v0, bidding_v0, pricing_v0
+import gymnasium
+import numpy as np
+
 from ua_env._support import Array, import_extra
+from ua_env.agents.memory import RoundClock
 from ua_env.envs import GameEnv
+from ua_env.envs.factory import Factory, gymnasium_id
+from ua_env.envs.view import View
+from ua_env.games import roles
+from ua_env.games.catalog import GAMES
 
 import_extra("ray.rllib", "rllib")
 import_extra("torch", "rllib")
 
 import torch
+import tree
 from ray.rllib.core import Columns
-from ray.rllib.env.multi_agent_env import MultiAgentEnv
 from ray.tune.registry import register_env
+
+from ua_env.integrations._rllib_envs import TurnBasedEnv, seat_env
 
 __all__ = ["RLlibPolicy", "register", "role_of"]
 
-ByAgent = dict[Any, Any]
-
-_ENVS: dict[str, Callable[..., GameEnv]] = {
-    "ua_env/pricing_v0": pricing_v0.parallel_env,
-    "ua_env/pricing_users_v0": pricing_v0.users_env,
-    "ua_env/bidding_v0": bidding_v0.parallel_env,
-    "ua_env/bidding_users_v0": bidding_v0.users_env,
-    "ua_env/association_v0": association_v0.parallel_env,
-}
-
 
 def register() -> list[str]:
-    """Register every game with RLlib and return the names. `env_config` holds `scenario` and the game's options."""
-    for name, make_env in _ENVS.items():
-        register_env(name, partial(_TurnBasedEnv, make_env))
-    return list(_ENVS)
+    """Register every game, and every Gymnasium id, with RLlib. Return the names of the multi-agent envs.
+
+    `env_config` holds `scenario`, the env's options, and a `seed_offset`; see `training_seed`.
+    """
+    names = []
+    for game, rules in GAMES.items():
+        for suffix, make_env in _forms(game).items():
+            names.append(f"ua_env/{game}{suffix}_v0")
+            register_env(names[-1], partial(TurnBasedEnv, make_env))
+        for name in (gymnasium_id(game, seat) for seat in rules.spec.seats):
+            register_env(name, partial(seat_env, name))  # a remote runner imports this package as it unpickles that
+    return names
+
+
+def _forms(game: str) -> dict[str, Callable[..., GameEnv]]:
+    """A game's parallel envs, by the suffix of their names."""
+    forms: dict[str, Callable[..., GameEnv]] = {"": Factory(game).parallel_env}
+    if roles.PROVIDER in GAMES[game].turns:
+        forms["_users"] = partial(_one_side, game, roles.USER, None)
+    for name, view in GAMES[game].spec.views.items():
+        if view.role != view.replaces:  # any other is an option of the game's envs
+            forms[f"_{name}"] = partial(_one_side, game, view.replaces, view)
+    return forms
+
+
+def _one_side(game: str, role: str, view: Any, /, scenario: Any = None, **options: Any) -> GameEnv:
+    """One role, or a view of it. An option named after another role is its policy."""
+    opponents = {other: options.pop(other, None) for other in GAMES[game].turns if other != role}
+    lens = view and partial(view, **{name: options.pop(name) for name in view.option_names() if name in options})
+    return GameEnv(View(game, scenario, 1, opponents, options, lens))
 
 
 def role_of(agent: Any, episode: Any = None, **kwargs: Any) -> str:
-    """A `policy_mapping_fn` that gives each role one policy: "provider" or "user"."""
-    return str(agent).rpartition("_")[0]
+    """A `policy_mapping_fn` that gives each role, such as "provider" or "user", one policy."""
+    return roles.role_of(str(agent))
 
 
 class RLlibPolicy:
-    """A trained, stateless `RLModule`, such as `algorithm.get_module("user")`, as a policy of this package."""
+    """A trained `RLModule`, such as `algorithm.get_module("user")`, as a policy of this package, with its state."""
 
     batched = True
 
     def __init__(self, module: Any, *, deterministic: bool = True) -> None:
+        space = module.observation_space
+        if space is not None and not (isinstance(space, gymnasium.spaces.Box) and _is_a_games(space)):
+            raise ValueError(
+                f"the module takes {space}, not a game's observations, so it was trained behind a connector such as"
+                " MeanStdFilter: write a policy that does the same, and then calls the module"
+            )
         self._module = module
         self._deterministic = deterministic
+        self._clock = RoundClock()
+        self._state: Any = None
+
+    def start_episode(self, seed: int) -> None:
+        self._clock.restart()
 
     def __call__(self, observation: Array) -> Any:
-        rows = torch.tensor(observation).reshape(-1, observation.shape[-1])
+        module, observation = self._module, np.asarray(observation)
+        if module.observation_space is not None and module.observation_space.shape != observation.shape[-1:]:
+            raise ValueError(
+                f"the module takes observations of shape {module.observation_space.shape}, not {observation.shape[-1:]}:"
+                " it was trained on another scenario, or behind a connector"
+            )
+        device = next((parameter.device for parameter in module.parameters()), None)
+        rows = torch.tensor(observation, device=device).reshape(-1, observation.shape[-1])
+        inputs = {Columns.OBS: rows}
+        if module.is_stateful():
+            if self._clock.starts_episode(observation):
+                first = tree.map_structure(partial(torch.as_tensor, device=device), module.get_initial_state())
+                self._state = tree.map_structure(lambda part: part.expand(len(rows), *part.shape).clone(), first)
+            inputs = {Columns.OBS: rows[:, None], Columns.STATE_IN: self._state}  # a sequence of one step
         with torch.no_grad():
-            output = self._module.forward_inference({Columns.OBS: rows})
+            output = module.forward_inference(inputs)
+        self._state = output.get(Columns.STATE_OUT)
         actions = output.get(Columns.ACTIONS)
         if actions is None:
-            choice = self._module.get_inference_action_dist_cls().from_logits(output[Columns.ACTION_DIST_INPUTS])
+            logits = output[Columns.ACTION_DIST_INPUTS].reshape(len(rows), -1)
+            choice = module.get_inference_action_dist_cls().from_logits(logits)
             actions = (choice.to_deterministic() if self._deterministic else choice).sample()
-        return actions.numpy(force=True).reshape(observation.shape[:-1] + self._module.action_space.shape)[()]
+        return actions.numpy(force=True).reshape(observation.shape[:-1] + module.action_space.shape)[()]
 
 
-class _TurnBasedEnv(MultiAgentEnv):
-    """RLlib asks for an action from whoever gets an observation, so only the role on turn gets one."""
-
-    def __init__(self, make_env: Callable[..., GameEnv], config: Mapping[str, Any]) -> None:
-        super().__init__()
-        self.env = make_env(**config)
-        # RLlib seeds env i of runner r with seed + r + i, so the runners would replay each other's networks.
-        self._seed_offset = (getattr(config, "worker_index", None) or 0) * 2**32
-        self.possible_agents = list(self.env.possible_agents)
-        self.agents = list(self.possible_agents)
-        self.observation_spaces = dict(self.env.observation_spaces)
-        self.action_spaces = dict(self.env.action_spaces)
-
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[ByAgent, ByAgent]:
-        observations, infos = self.env.reset(seed=None if seed is None else seed + self._seed_offset, options=options)
-        return self._on_turn(observations), self._on_turn(infos)
-
-    def step(self, action_dict: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
-        finished = self.env.match.round
-        observations, rewards, terminations, truncations, infos = self.env.step(action_dict)
-        return (
-            self._on_turn(observations),
-            rewards if self.env.match.round > finished else {},
-            self._on_turn(terminations) | {"__all__": False},
-            self._on_turn(truncations) | {"__all__": self.env.match.done},
-            self._on_turn(infos),
-        )
-
-    def render(self) -> Any:
-        return self.env.render()
-
-    def close(self) -> None:
-        self.env.close()
-
-    def _on_turn(self, values: ByAgent) -> ByAgent:
-        """The entries of the role on turn, or everyone's once the episode is over."""
-        if self.env.match.done:
-            return values
-        turn = self.env.match.turn
-        return {agent: value for agent, value in values.items() if self.env.role(agent) == turn}
+def _is_a_games(space: gymnasium.spaces.Box) -> bool:
+    return len(space.shape) == 1 and bool((space.low == 0).all() and (space.high == 1).all())
