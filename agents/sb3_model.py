@@ -14,7 +14,15 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete
 
 from ua_env._support import import_extra
-from ua_env.agents.sb3_policy import Mask, ModelPolicy, load_normalizer, takes_masks, was_normalized
+from ua_env.agents.sb3_policy import (
+    Mask,
+    ModelPolicy,
+    are_stacked,
+    load_normalizer,
+    takes_masks,
+    unnormalized,
+    was_normalized,
+)
 from ua_env.games.actions import ActionKind, Choice, Vector
 from ua_env.games.layout import Layout
 
@@ -55,6 +63,15 @@ class SavedModel:
         """The length of what the model takes: one observation, or a stack of them."""
         return int(np.prod(self._record["observation_space"].shape or 0))
 
+    @property
+    def frame_sizes(self) -> list[int]:
+        """The lengths that one observation could have, the likeliest first."""
+        width, sample = self.observation_size, unnormalized(self._record, self._normalizer)
+        sizes = [size for size in range(width, 0, -1) if width % size == 0]
+        if sample is None or sample.ndim != 2:
+            return sizes
+        return [size for size in reversed(sizes) if are_stacked(sample, size)]
+
     def fits(self, layout: Layout, action: ActionKind) -> bool:
         """Whether the model maps such observations, or a stack of them, to such actions."""
         return self.action == action and self.observation_size % layout.size == 0
@@ -72,7 +89,7 @@ class SavedModel:
         network = self._network()
         if takes_masks(network) and mask is None:
             raise ValueError(f"it was trained with action masks, and {player} has none")
-        policy = ModelPolicy(network, record, self._normalizer(), mask, deterministic=True)
+        policy = ModelPolicy(network, record, self._normalizer, mask, deterministic=True)
         policy.check_size(layout.size)
         return policy
 
@@ -99,6 +116,7 @@ class SavedModel:
         network.load_state_dict(weights)
         return network
 
+    @cached_property
     def _normalizer(self) -> Any:
         normalized = was_normalized(self._record)
         if not self.statistics or (normalized is False and not self.named):  # another model's, in the same folder

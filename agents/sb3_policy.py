@@ -24,7 +24,7 @@ class ModelPolicy:
         self, model: Any, record: Mapping[str, Any], normalizer: Any, mask: Mask | None, deterministic: bool
     ) -> None:
         self._model, self._deterministic = model, deterministic
-        self._sample = _unnormalized(record, normalizer)
+        self._sample = unnormalized(record, normalizer)
         shape = model.observation_space.shape
         if shape is None or len(shape) != 1 or not (self._sample is None or _are_the_games(self._sample)):
             raise ValueError(f"the model was trained behind a wrapper that changes observations: {OWN_POLICY}")
@@ -70,15 +70,15 @@ class ModelPolicy:
         if size == self._size:
             return
         width = self._model.observation_space.shape[0]
-        if width % size or not (self._sample is None or _are_stacked(self._sample, size)):
-            raise ValueError(
-                f"the model takes observations of length {width}, which are neither these, of length {size}, nor a"
-                " VecFrameStack of them"
-            )
         if self._normalizer is not None and len(self._normalizer.obs_rms.mean) not in (size, width):
             raise ValueError(
                 f"the VecNormalize statistics are for observations of length {len(self._normalizer.obs_rms.mean)},"
                 f" not {size}"
+            )
+        if width % size or not (self._sample is None or are_stacked(self._sample, size)):
+            raise ValueError(
+                f"the model takes observations of length {width}, which are neither these, of length {size}, nor a"
+                " VecFrameStack of them"
             )
         self._size = size
 
@@ -114,7 +114,7 @@ def load_normalizer(content: bytes) -> Any:
     return normalizer
 
 
-def _unnormalized(record: Mapping[str, Any], normalizer: Any) -> Any:
+def unnormalized(record: Mapping[str, Any], normalizer: Any) -> Any:
     """The latest observations that were kept as they were before any `VecNormalize`."""
     kept = [None if normalizer is None else vars(normalizer).get("old_obs")]
     kept += [record.get("_last_original_obs"), record.get("_last_obs")]
@@ -126,9 +126,9 @@ def _are_the_games(rows: Array) -> bool:
     return bool(rows.min() >= 0 and rows.max() <= 1 and np.isin(rows[:, TURN], (0, 1)).all() and (rows == 1).any())
 
 
-def _are_stacked(rows: Array, size: int) -> bool:
+def are_stacked(rows: Array, size: int) -> bool:
     """Whether each row is frames of this size from successive rounds, after any that are blank."""
-    if rows.shape[1] % size:
+    if rows.shape[1] % size or size <= ROUND:
         return False
     frames = rows.reshape(len(rows), -1, size)
     blank, rising = ~frames.any(axis=-1), np.diff(frames[..., ROUND], axis=1) > 0

@@ -91,8 +91,8 @@ class RLlibPolicy:
         module, observation = self._module, np.asarray(observation)
         if module.observation_space is not None and module.observation_space.shape != observation.shape[-1:]:
             raise ValueError(
-                f"the module takes observations of shape {module.observation_space.shape}, not {observation.shape[-1:]}:"
-                " it was trained on another scenario, or behind a connector"
+                f"the module takes observations of shape {module.observation_space.shape}, not"
+                f" {observation.shape[-1:]}: it was trained on another scenario, or behind a connector"
             )
         device = next((parameter.device for parameter in module.parameters()), None)
         rows = torch.tensor(observation, device=device).reshape(-1, observation.shape[-1])
