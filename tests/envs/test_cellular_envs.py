@@ -51,8 +51,8 @@ def test_the_game_plays_as_recorded(name, options):
 @pytest.mark.filterwarnings("ignore::UserWarning:pettingzoo")
 def test_pettingzoo_accepts_it(name):
     module, options = MODULES[name], {"max_rounds": 4, "action_mask": True}
-    parallel_api_test(module.parallel_env(RESTLESS, **options))
-    parallel_seed_test(lambda: module.parallel_env(RESTLESS, max_rounds=4))
+    parallel_api_test(module.parallel_env(RESTLESS, **options), num_cycles=6)
+    parallel_seed_test(lambda: module.parallel_env(RESTLESS, max_rounds=4), num_cycles=6)
     api_test(module.env(RESTLESS, **options), num_cycles=6)
     state_test(module.env("tiny", max_rounds=4), module.parallel_env("tiny", max_rounds=4), num_cycles=3)
 

@@ -25,8 +25,6 @@ MAX_MARGIN_DB = 30.0
 _LONGEST_DWELL = 10
 # Steps of irrational size spread the lots evenly over any run of users, and any run of rounds.
 _LOT_STEP_BY_USER, _LOT_STEP_BY_ROUND = 2**0.5 - 1, (5**0.5 - 1) / 2
-_BY_CANDIDATE = ("linked", "is_macro", "signal_db", "margin_db", "change_db", "rate", "load", "streams", "gain")
-_LINKED, _IS_MACRO, _SIGNAL, _MARGIN, _CHANGE, _RATE, _LOAD, _STREAMS, _GAIN = range(len(_BY_CANDIDATE))
 
 
 class HandoverOptions(GameOptions, total=False):
@@ -55,7 +53,7 @@ class HandoverGame(CellularGame[HandoverState]):
             raise ValueError(f"candidates must be at most {MAX_CANDIDATES:,}, got {candidates!r}")
         self.candidates, self.reward = int(candidates), reward
         each = (self.candidates,)
-        fields = {
+        fields = {  # in the order in which `_describe` writes them
             "attached": Field(),
             "dwell": Field(scale=_LONGEST_DWELL, whole=True),
             "lot": Field(),
@@ -87,21 +85,24 @@ class HandoverGame(CellularGame[HandoverState]):
         return rules.hand_over(state, actions, reward=self.reward, handover_cost=self.handover_cost)
 
     def seen_by(self, state: HandoverState, role: str) -> FieldValues:
-        """Loads and throughputs are those that this round brings if everyone stays."""
+        rows, layout = self._rows(state), self._agent_layout
+        own = {name: field for name, field in layout.fields.items() if not field.shared}
+        return {name: rows[..., layout.slices[name]] * field.scale for name, field in own.items()}
+
+    def observe(self, state: HandoverState, role: str) -> Array:
+        return self._agent_layout.finish(self._rows(state))
+
+    def _rows(self, state: HandoverState) -> Array:
+        """What a packer would make of the fields, in a third of the time."""
         networks, candidates = state.networks, self.candidate_stations(state)
-        own = np.ascontiguousarray(candidates[..., 0])
-        load, streams = loads(own, self.num_stations), networks.capacity
+        load, streams = loads(candidates[..., 0], self.num_stations), networks.capacity
         shares = stream_share(load, streams), stream_share(load + 1, streams)
         stations = np.stack([networks.is_macro, load, streams, *shares], axis=-1)
-        seen, efficiency = np.empty((len(_BY_CANDIDATE), *candidates.shape)), np.empty(own.shape)
-        _describe(candidates, state.signals, state.last_signals, networks.rates, stations, seen, efficiency)
         lots = (np.arange(self.num_users) * _LOT_STEP_BY_USER + state.steps * _LOT_STEP_BY_ROUND) % 1
-        return dict(zip(_BY_CANDIDATE, seen, strict=True)) | {
-            "attached": (own == state.last_station) & (own >= 0),
-            "dwell": state.dwell,
-            "lot": np.tile(lots, (len(own), 1)),
-            "throughput": efficiency * networks.bandwidths[:, None],
-        }
+        rows = np.empty((*state.station.shape, self._agent_layout.size), np.float32)
+        users, links = (state.last_station, state.dwell, lots), (state.signals, state.last_signals, networks.rates)
+        _describe(rows, state.steps / self.max_rounds, candidates, users, links, stations, networks.bandwidths)
+        return rows
 
     def hidden(self, state: HandoverState) -> FieldValues:
         return super().hidden(state) | {"station_numbers": self.candidate_stations(state) + 1}
@@ -112,31 +113,43 @@ class HandoverGame(CellularGame[HandoverState]):
 
 @kernel
 def _describe(
-    candidates: Ints, signals: Floats, before: Floats, rates: Floats, stations: Floats, seen: Floats, efficiency: Floats
+    rows: Array,
+    progress: float,
+    candidates: Ints,
+    users: tuple[Ints, Floats, Floats],
+    links: tuple[Floats, Floats, Floats],
+    stations: Floats,
+    bandwidths: Floats,
 ) -> None:
-    """Fill `seen` with the fields of `_BY_CANDIDATE`, all 0 for a missing candidate.
+    """Write each user's fields in the order of the layout. Loads and throughputs are those if everyone stays.
 
     `stations` holds each one's tier, load, streams, and share of a stream with that load and with one user more.
     """
+    (last_station, dwell, lots), (signals, last_signals, rates) = users, links
     num_envs, num_users, count = candidates.shape
+    width = np.uint64(count)
     for env in range(num_envs):
         for user in range(num_users):
             own = np.uint64(max(candidates[env, user, 0], 0))
             own_signal = signals[env, user, own]
-            efficiency[env, user] = staying = rates[env, user, own] * stations[env, own, 3] * (own_signal > 0)
+            staying = rates[env, user, own] * stations[env, own, 3] * (own_signal > 0)
+            attached = (candidates[env, user, 0] == last_station[env, user]) & (own_signal > 0)
+            numbers = (1.0, progress, 1.0 * attached, dwell[env, user] / _LONGEST_DWELL, lots[user])
+            for index in range(len(numbers)):
+                rows[env, user, index] = numbers[index]
             for place in range(count):
-                if candidates[env, user, place] < 0:
-                    for index in range(len(seen)):
-                        seen[index, env, user, place] = 0
-                    continue
-                station = np.uint64(candidates[env, user, place])
-                signal, last, rate = signals[env, user, station], before[env, user, station], rates[env, user, station]
-                seen[_LINKED, env, user, place] = 1
-                seen[_IS_MACRO, env, user, place] = stations[env, station, 0]
-                seen[_SIGNAL, env, user, place] = signal
-                seen[_MARGIN, env, user, place] = signal / own_signal
-                seen[_CHANGE, env, user, place] = signal / last if last > 0 else 1
-                seen[_RATE, env, user, place] = rate
-                seen[_LOAD, env, user, place] = stations[env, station, 1]
-                seen[_STREAMS, env, user, place] = stations[env, station, 2]
-                seen[_GAIN, env, user, place] = rate * stations[env, station, 4] / staying if place else 1
+                station = np.uint64(max(candidates[env, user, place], 0))
+                signal, rate = signals[env, user, station], rates[env, user, station]
+                change = signal / last_signals[env, user, station] if last_signals[env, user, station] > 0 else 1.0
+                is_macro, load, streams = (
+                    stations[env, station, 0],
+                    stations[env, station, 1],
+                    stations[env, station, 2],
+                )
+                gain = rate * stations[env, station, 4] / staying if place else 1.0
+                fields = (1.0, is_macro, signal, signal / own_signal, change, rate, load, streams, gain)
+                linked, column = candidates[env, user, place] >= 0, np.uint64(len(numbers) + place)
+                for field in fields:
+                    rows[env, user, column] = field if linked else 0
+                    column += width
+            rows[env, user, -1] = staying * bandwidths[env]
