@@ -54,8 +54,9 @@ def _check_same_meaning(reports: Sequence[Report], metric: str) -> None:
             "cannot compare scores: only some reports have the episode optimum. Compare total_welfare instead"
         )
     partial = any(np.any(report.measured.get("nash_conv_is_lower_bound", 0)) for report in reports)
-    sound = all("user_gain" in report.measured or report.policies.get(USER) == "scripted" for report in reports)
-    if metric == "nash_conv" and partial and not sound:
+    older = [report for report in reports if "user_gain" not in report.measured]
+    doubtful = any(report.policies.get(USER) != "scripted" or report.options.get("handover_cost") for report in older)
+    if metric == "nash_conv" and partial and doubtful:
         raise ValueError(
             "cannot compare nash_conv: an older report counts the provider's gain against truthful users, whoever"
             " played. Evaluate it again"
