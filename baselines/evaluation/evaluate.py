@@ -6,13 +6,13 @@ from typing import Any
 from ua_env._support import check_choice, check_count
 from ua_env.agents.episode import check_recordable
 from ua_env.baselines.evaluation.lineup import Given, Lineup, PolicyLike, make_lineup, reference_lineups
-from ua_env.baselines.evaluation.optima import OptimaSource, Wanted, solve_optima
+from ua_env.baselines.evaluation.optima import OptimaSource, Wanted
 from ua_env.baselines.evaluation.report import Report
 from ua_env.baselines.evaluation.runs import Progress as Progress
 from ua_env.baselines.evaluation.runs import run_trial
 from ua_env.baselines.evaluation.service import Thresholds
 from ua_env.baselines.evaluation.stored import notify
-from ua_env.baselines.evaluation.trial import SUBJECT, Trial, batch_size
+from ua_env.baselines.evaluation.trial import SUBJECT, Trial, batch_links
 from ua_env.envs.seats import CONTROLLER
 from ua_env.games import Game, make_game
 from ua_env.games.catalog import GAMES
@@ -101,7 +101,7 @@ def plan_trial(
     references: bool = False,
     exploitability: bool = False,
     episode_optimum: bool = True,
-    optima: OptimaSource = solve_optima,
+    optima: OptimaSource | None = None,
     **thresholds: float | None,
 ) -> Trial:
     """Check the arguments of `evaluate`, and say what to play. `optima` may serve cached ones; workers get a copy."""
@@ -127,7 +127,7 @@ def check_length(game: Game[Any], episodes: int, lineups: int) -> None:
 
 
 def _can_hold_episodes(game: Game[Any]) -> bool:
-    links = batch_size(game) * game.num_users * game.num_stations * game.max_rounds
+    links = batch_links(game) * game.max_rounds
     if too_many := game.source.dynamic and links > MAX_HELD_LINKS:
         notify(
             f"Leaving out the episode optimum: it would hold {links:,} links at once, and the limit is"

@@ -33,10 +33,13 @@ OptimaSource = Callable[[Game[Any], range, Wanted], dict[str, Array]]
 
 
 def solve_optima(game: Game[Any], seeds: range, wanted: Wanted) -> dict[str, Array]:
-    """The `OptimaSource` that solves everything anew."""
+    """The `OptimaSource` that draws and solves everything anew."""
+    return solve_rounds(game, valued_rounds(game, seeds), wanted)
+
+
+def solve_rounds(game: Game[Any], rounds: Iterable[NetworkBatch], wanted: Wanted) -> dict[str, Array]:
     best, greedy = RoundSolver(game.objective), RoundSolver(game.objective, greedy_pairs)
     service = None if wanted.thresholds is None else ServiceRecord(wanted.thresholds, game.source.round_seconds)
-    rounds: Iterable[NetworkBatch] = valued_rounds(game, seeds)
     solved: dict[str, Array] = {}
     if wanted.episode_optimum:
         rounds = list(rounds)

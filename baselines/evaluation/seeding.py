@@ -20,11 +20,15 @@ _LARGEST_CONTAINER = 1024  # anything longer is data, such as a replay buffer
 _POLICY_STREAM = 0x706F6C  # keeps the policies' draws apart from the networks'
 
 
+def held_generators(policies: Sequence[Policy]) -> list[list[Any]]:
+    return [_generators(policy) for policy in policies]
+
+
 @contextmanager
-def seeding(policies: Sequence[Policy]) -> Iterator[Callable[[int], None]]:
-    """Yield a function that seeds the global generators and those that the policies hold. Put them all back after."""
+def seeding(held: list[list[Any]]) -> Iterator[Callable[[int], None]]:
+    """Yield a function that seeds the global generators and those that policies hold. Put them all back after."""
     torch = sys.modules.get("torch")
-    owners = [[random, np.random, *([torch.default_generator] if torch else [])], *map(_generators, policies)]
+    owners = [[random, np.random, *([torch.default_generator] if torch else [])], *held]
 
     def seed_all(seed: int) -> None:
         for owner, generators in enumerate(owners):

@@ -107,7 +107,7 @@ def evaluate(
     later = {key: value for key, value in later.items() if value is not None}
     # An unfinished run of an earlier release must be found again, so later options count only where they are given.
     command = [game, rules.options, rules.source.describe(), provider, users, episodes, seed, exploitability, str(out)]
-    folder = checkpoint or _default_checkpoint(command + [later] * bool(later))
+    folder = checkpoint or default_checkpoint(command + [later] * bool(later))
     if restart:
         discard_checkpoint(folder)
     with showing_progress() as progress, redirect_stdout(sys.stderr):  # a policy that prints must not spoil the JSON
@@ -157,7 +157,7 @@ def check_outputs(paths: list[Path]) -> None:
             raise ValueError(f"{path} is given for two outputs")
 
 
-def _default_checkpoint(command: Sequence[object]) -> Path:
+def default_checkpoint(command: Sequence[object]) -> Path:
     """A folder that the same command, run from the same place, finds again."""
     key = hashlib.sha256(json.dumps([str(Path.cwd()), command]).encode()).hexdigest()[:16]
     cache = cache_folder()
