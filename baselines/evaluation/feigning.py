@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ua_env._support import Floats, check_count
+from ua_env.agents.episode import check_recordable
 from ua_env.agents.feigning import FeigningUser, feigned_weights
-from ua_env.agents.policy import Policy, act
+from ua_env.agents.policy import Policy
+from ua_env.baselines.evaluation.optima import valued_rounds
 from ua_env.envs.view import View
 from ua_env.games import make_game
 from ua_env.games.actions import checked_actions
@@ -62,30 +64,33 @@ def best_feigned_weight(
     default. `options` are the pricing game's.
     """
     game = make_game("pricing", scenario, **options)
-    networks = game.source.draw([np.random.default_rng(check_count("seed", seed, minimum=0))])
+    check_recordable(game)
+    networks = next(valued_rounds(game, range(check_count("seed", seed, minimum=0), seed + 1)))
     if user_index is None:
         user_index = int(networks.values[0].max(axis=-1).argmax())
     user_index = game.checked_user_index(user_index)
     own = networks.weights[0, user_index]
     candidates = np.unique(game.weight_levels if weights is None else feigned_weights(weights))
     tried = np.append(own, candidates[candidates < own][::-1])
+    # A policy that is not batched may remember, so it plays one episode at a time.
+    size = WEIGHTS_PER_BATCH if all(each is None or getattr(each, "batched", False) for each in (provider, user)) else 1
     utilities = [
         _utilities(
             View("pricing", game.source, len(batch), {PROVIDER: provider}, options), user, user_index, batch, seed
         )
-        for batch in np.split(tried, range(WEIGHTS_PER_BATCH, len(tried), WEIGHTS_PER_BATCH))
+        for batch in np.split(tried, range(size, len(tried), size))
     ]
     return FeigningSearch(user_index, tried, np.concatenate(utilities))
 
 
 def _utilities(view: View, user: Policy | None, user_index: int, weights: Floats, seed: int) -> Floats:
     """Play the same episode in every env, with the user feigning another weight in each."""
-    others, feigner = view.policy_for(USER, user), FeigningUser(view.game, weights)
+    others, feigner = view.driver_for(USER, user), FeigningUser(view.game, weights)
     total = np.zeros(len(weights))
     view.reset([seed] * len(weights))
     while not view.match.done:
         observations = view.match.observe(USER)
-        actions = checked_actions(act(others, observations), view.game.actions[USER], USER, observations.shape[:2])
+        actions = checked_actions(others(observations), view.game.actions[USER], USER, observations.shape[:2])
         actions[:, user_index] = feigner(observations[:, user_index])
         total += view.rewards(view.step(actions), USER)[:, user_index]
     return total

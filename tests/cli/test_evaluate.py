@@ -1,4 +1,6 @@
 import json
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -115,3 +117,55 @@ def test_compare_takes_a_single_episode():
     for user in ("random", "scripted"):
         evaluate("pricing", Network(rates=[[4.0]], capacity=[1]), user=user, episodes=1).save(f"{user}.json")
     assert "2.000" in call("compare", "random.json", "scripted.json").stdout
+
+
+def test_stations_are_measured_as_operators_do(tmp_path):
+    matplotlib = pytest.importorskip("matplotlib")
+    command = "evaluate balancing --scenario tiny --episodes 2 --option max_rounds=3 --outage-mbps 40".split()
+    text = call(*command, "--station", "no-price", "--out", "a.json").stdout
+    call(*command, "--station", "station_1=random", "--out", "b.json")
+    report, other = Report.load("a.json"), Report.load("b.json")
+    assert (report.policies, other.policies["station_1"]) == ({"station": "no-price"}, "random")
+    outage = next(line.split() for line in text.splitlines() if "Outage, below 40.0 Mbit/s" in line)
+    assert outage[4] == f"{report['outage'].mean():.1%}"
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        assert "Geometric mean" in call("compare", "a.json", "b.json", "--plot", "plot.svg").stdout
+    assert ">optimal<" in (tmp_path / "plot.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    ("flags", "policies", "row"),
+    [
+        ("association --user user_1=random --user biased", {"user": "biased", "user_1": "random"}, "user_1 utility"),
+        ("association --controller mine.py:controller", {"controller": "mine.py:controller"}, "User utility"),
+        ("association --user random --candidates 2", {"user": "random (user, candidates=2)"}, "Score"),
+        ("pricing --account random --user random", {"provider": "random (account)", "user": "random"}, "at least"),
+    ],
+)
+def test_any_seat_can_be_named(tmp_path, flags, policies, row):
+    (tmp_path / "mine.py").write_text("def controller(state): return [0, 1, 0, 0] * 6\n")
+    assert row in call("evaluate", *flags.split(), "--scenario", "tiny", "--episodes", "2", "--out", "a.json").stdout
+    assert Report.load("a.json").policies == policies
+
+
+def test_a_report_of_an_unknown_game_prints_in_ascii():
+    for user in ("random", "biased"):
+        replace(save(f"{user}.json", user), game="queue", name=f"{user} \u00e9").save(f"{user}.json")
+    result = CliRunner(charset="ascii").invoke(app, ["compare", "random.json", "biased.json"])
+    assert result.exit_code == 0, result.exception
+    assert all(part in result.stdout for part in ("queue (joint)", " +/- ", r"biased \xe9"))
+
+
+def test_escape_codes_in_a_reports_keys_are_spelled_out():
+    report = save("a.json", None)
+    replace(report, options=report.options | {"\x1b[2J": 1}).save("b.json")
+    Path("c.json").write_text(Path("a.json").read_text().replace('"served"', '"\\u001b[2J": [1], "served"'))
+    for other in ("b.json", "c.json"):
+        message = refusal("compare", "a.json", other)
+        assert r"\x1b[2J" in message
+        assert "\x1b" not in message
+
+
+def test_a_run_too_long_to_save_is_refused_before_it_starts():
+    assert "JSON holds at most" in refusal(*EVALUATE, "--episodes", "1000000", "--json")
+    assert "are too many" in refusal(*EVALUATE, "--episodes", "100000000000")

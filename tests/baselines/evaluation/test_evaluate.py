@@ -199,3 +199,19 @@ def test_a_file_may_hold_a_policy_a_class_or_a_factory(tmp_path, monkeypatch):
     env = association_v0.parallel_env("tiny")
     assert [load_policy(f"{path}:{name}", env, "user")(None) for name in ("plain", "Bare", "factory")] == [1, 2, 3]
     assert isinstance(load_policy("ua_env.agents:BiasedUser", env, "user"), agents.BiasedUser)
+
+
+def test_nash_conv_leaves_out_a_gain_that_needs_other_users():
+    """Against users who all feign the lowest weight, the scripted pricer already earns all that it can."""
+    env = pricing_v0.parallel_env("tiny")
+    run = {"game": "pricing", "scenario": "tiny", "episodes": 4, "exploitability": True}
+    feigning = evaluate(**run, user=agents.FeigningUser(env, 1 / 128))
+    assert feigning["nash_conv"].max() < 1e-6 < 1 < feigning["provider_gain_if_truthful"].min()
+    assert feigning["nash_conv_is_lower_bound"].all()
+    truthful = evaluate(**run, provider="random", user=agents.BestResponseUser(env))
+    assert truthful["nash_conv"] == pytest.approx(truthful["user_gain"] + truthful["final_regret"])
+    assert not truthful["nash_conv_is_lower_bound"].any()
+    for change in ({"user": {"user_0": "random"}}, {"handover_cost": 0.1}):
+        partial = evaluate(**run, provider="random", **change)
+        assert partial["nash_conv_is_lower_bound"].all()
+        assert partial["nash_conv"] == pytest.approx(partial["user_gain"])

@@ -62,3 +62,19 @@ def test_a_wrong_user_or_game_is_refused():
         best_feigned_weight("tiny", user_index=6)
     with pytest.raises(ValueError, match="pricing"):
         FeigningUser(bidding_v0.parallel_env("tiny"), 0.5)
+
+
+def test_a_provider_that_remembers_plays_one_trial_at_a_time():
+    env, last = pricing_v0.parallel_env("tiny", max_rounds=5), {}
+
+    def provider(observation):
+        opening = env.game.layouts["provider"].read(observation, "round") == 0
+        last["price"] = 0.05 if opening else 1.5 * last["price"]
+        return env.game.encode_unit_prices(np.full((6, 3), last["price"]))
+
+    search = best_feigned_weight("tiny", provider=provider, weights=[0.06, 0.12], max_rounds=5)
+    agent = f"user_{search.user_index}"
+    for weight, utility in zip(search.weights, search.utilities, strict=True):
+        policies = agents.scripted(env) | {"provider": provider, agent: agents.FeigningUser(env, weight)}
+        assert agents.run_episode(env, policies, seed=0).utilities[:, search.user_index].sum() == pytest.approx(utility)
+    assert len(set(search.utilities)) == 3

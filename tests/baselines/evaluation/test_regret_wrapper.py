@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from pettingzoo.test import api_test, parallel_api_test
 
-from ua_env import Network, agents, bidding_v0, pricing_v0
+from ua_env import Network, Scenario, agents, bidding_v0, pricing_v0
+from ua_env.baselines import evaluate
 from ua_env.baselines.evaluation.regret_wrapper import with_regret
+from ua_env.envs.factory import Factory
 
 # Scripted bidding earns 4 and then 5 of a possible 6.
 PAIR = Network(rates=[[16, 8], [8, 2]], capacity=[1, 1])
@@ -75,3 +77,28 @@ def test_vector_env(mode, expected):
 def test_another_packages_env_is_refused():
     with pytest.raises(TypeError, match="expected a ua_env environment"):
         with_regret(gymnasium.make("CartPole-v1"))
+
+
+@pytest.mark.parametrize("game", ["pricing", "association", "handover", "balancing"])
+def test_an_episodes_figures_come_at_its_end_and_are_those_of_evaluate(game):
+    scenario, options = Scenario.preset("tiny", speed=40), {"max_rounds": 4, "handover_cost": 0.3}
+    env = with_regret(Factory(game).batch_env(scenario, 3, **options), episode_optimum=True)
+    report, policies = evaluate(game, scenario, episodes=3, **options), agents.scripted(env)
+    (observations, _), seen = env.reset(seed=0), []
+    for _ in range(2 * 4 * len(env.roles)):
+        turn = env.match.turn
+        observations, *_, infos = env.step({turn: policies[turn](observations[turn])})
+        seen.append({key: column.reshape(3, -1)[:, 0] for key, column in infos[env.roles[0]].items()})
+    half = len(seen) // 2
+    assert [step for step, info in enumerate(seen, 1) if info["episode_optimum"].any()] == [half, 2 * half]
+    for key in ("episode_optimum", "episode_gap", "net_regret", "score", "total_regret"):
+        assert seen[half - 1][key] == pytest.approx(report[key]), key
+    assert seen[half - 1]["regret_share"] == pytest.approx(report["final_regret_share"])
+
+
+def test_an_episodes_figures_are_added_only_on_request():
+    for wanted in (False, True):
+        env = with_regret(gymnasium.make(PROVIDER_ID, scenario=PAIR, max_rounds=2), episode_optimum=wanted)
+        env.reset()
+        last = [env.step(np.ones(2))[-1] for _ in range(2)][-1]
+        assert last.get("score") == (pytest.approx(9 / 12) if wanted else None)

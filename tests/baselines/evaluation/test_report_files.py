@@ -73,3 +73,37 @@ def test_improvement_means_less_regret_but_more_revenue(report):
 def test_unlike_reports_are_refused(report, change, named):
     with pytest.raises(ValueError, match=named):
         compare(report, [report, evaluate(**RUN | change)])
+
+
+def test_a_throughput_report_loads_exactly_and_keeps_its_thresholds(tmp_path):
+    run = {"game": "balancing", "scenario": "tiny", "episodes": 2, "max_rounds": 3}
+    report = evaluate(**run, references=True, outage_mbps=30)
+    report.save(tmp_path / "report.json")
+    assert Report.load(tmp_path / "report.json") == report
+    with pytest.raises(ValueError, match=r"thresholds.outage_mbps \(30.0 against 0.5\)"):
+        compare(report, evaluate(**run))
+
+
+def test_an_option_that_an_older_report_lacks_counts_as_its_default(report):
+    older = replace(report, options={key: value for key, value in report.options.items() if key != "utility"})
+    assert compare(report, older).difference.mean == 0
+    with pytest.raises(ValueError, match=r"options.utility \('surplus' against 'value'\)"):
+        compare(evaluate(**RUN, utility="surplus"), older)
+
+
+def test_an_older_nash_conv_that_supposed_other_users_is_not_compared():
+    today = evaluate("pricing", "tiny", user="random", episodes=2, exploitability=True)
+    added = ("user_gain", "provider_gain_if_truthful", "nash_conv_is_lower_bound")
+    older = replace(today, measured={key: array for key, array in today.measured.items() if key not in added})
+    with pytest.raises(ValueError, match="Evaluate it again"):
+        compare(today, older, metric="nash_conv")
+
+
+def test_a_report_too_large_to_read_is_neither_written_nor_read(report, tmp_path, monkeypatch):
+    report.save(tmp_path / "report.json")
+    monkeypatch.setattr("ua_env.baselines.evaluation.stored.MAX_FILE_BYTES", 1000)
+    monkeypatch.setattr("ua_env.baselines.evaluation.report.MAX_SAVED_NUMBERS", 100)
+    with pytest.raises(ValueError, match=r"report\.json is too large .* 1,000 bytes"):
+        Report.load(tmp_path / "report.json")
+    with pytest.raises(ValueError, match="JSON holds at most 100"):
+        report.save(tmp_path / "other.json")
