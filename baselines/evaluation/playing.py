@@ -4,69 +4,19 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
 from ua_env._support import Array
-from ua_env.agents import Policy, scripted
 from ua_env.agents.policy import act, start_episode
-from ua_env.baselines.evaluation.lineup import Lineup, named_agents
+from ua_env.baselines.evaluation.cast import Cast, Side
 from ua_env.envs.seats import CONTROLLER, controller_action, controller_choices
-from ua_env.games import ActionError, Game, Match, Outcome
+from ua_env.games import ActionError, Match, Outcome
 from ua_env.games.actions import real_array
-from ua_env.games.roles import role_of
 
 
 class PolicyError(ValueError):
     """A policy raised or gave a bad action. The message names the agent, the seed and the round."""
-
-
-@dataclass(frozen=True, eq=False)
-class Side:
-    """A policy, and the agents of one role that it plays."""
-
-    policy: Policy
-    seat: str  # a role, or the controller
-    agents: list[int]
-
-    @property
-    def batched(self) -> bool:
-        return bool(getattr(self.policy, "batched", False))
-
-    def name(self, place: int) -> str:
-        return f"the {CONTROLLER}" if self.seat == CONTROLLER else f"{self.seat}_{self.agents[place]}"
-
-
-class Cast:
-    """A line-up with its policies built."""
-
-    def __init__(self, game: Game[Any], lineup: Lineup) -> None:
-        apart = named_agents(game, lineup)
-        built = {key: entry.build(game, role_of(key) if key in apart else key) for key, entry in lineup.items()}
-        self.policies = list(built.values())
-        self.sides: dict[str, list[Side]] = {}
-        for role in game.roles:
-            if CONTROLLER in built:
-                self.sides[role] = [Side(built[CONTROLLER], CONTROLLER, [0])]
-                continue
-            sides: dict[int, Side] = {}
-            for index, agent in enumerate(game.agent_names(role)):
-                policy = built.get(agent, built[role])
-                sides.setdefault(id(policy), Side(policy, role, [])).agents.append(index)
-            self.sides[role] = list(sides.values())
-        #: A side for each policy that plays, in the order in which they are told of a new episode.
-        self.playing = list({id(side.policy): side for sides in self.sides.values() for side in sides}.values())
-
-    def is_scripted(self, game: Game[Any], role: str) -> bool:
-        kind = type(scripted(game)[role])
-        return all(type(side.policy) is kind for side in self.sides[role])
-
-    def split(self, seeds: range) -> list[range]:
-        """What is played at once. A policy that is not batched may remember, so it gets one episode at a time."""
-        if all(side.batched for side in self.playing):
-            return [seeds]
-        return [range(seed, seed + 1) for seed in seeds]
 
 
 @dataclass

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ua_env._support import Array
+from ua_env.baselines.evaluation.cast import Cast
 from ua_env.baselines.evaluation.exploitability import exploitability_measures
 from ua_env.baselines.evaluation.lineup import Lineup, named_agents
 from ua_env.baselines.evaluation.measures import Recorder
 from ua_env.baselines.evaluation.optima import OptimaSource, Wanted, solve_rounds, valued_rounds
-from ua_env.baselines.evaluation.playing import Cast, play
 from ua_env.baselines.evaluation.playing import PolicyError as PolicyError
+from ua_env.baselines.evaluation.playing import play
 from ua_env.baselines.evaluation.seeding import held_generators, seeding
 from ua_env.games import Game, Match
 from ua_env.games.roles import USER
@@ -90,11 +91,13 @@ class Player:
 
     def _play_lineup(self, name: str, seeds: range, rounds: list[NetworkBatch]) -> dict[str, Array]:
         """The first line-up to play all the seeds at once leaves its networks in `rounds`, if they are small."""
-        game, cast, parts = self.trial.game, self._casts[name], []
+        game, cast, parts = self.trial.game, self._casts[name], list[dict[str, Array]]()
         small = not game.source.dynamic or batch_links(game) * game.max_rounds <= _KEPT_LINKS
         with seeding(self._ours.get(name) or held_generators(cast.policies)) as seed_all:
+            seed_all(seeds.start)
             for together in cast.split(seeds):
-                seed_all(together.start)
+                if parts:
+                    seed_all(together.start)
                 keeps = small and together == seeds and not rounds and self.trial.optima is None
                 parts.append(self._play_together(cast, together, rounds if keeps else None))
         return {metric: np.concatenate([part[metric] for part in parts]) for metric in parts[0]}

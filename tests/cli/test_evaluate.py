@@ -1,4 +1,5 @@
 import json
+import shlex
 from dataclasses import replace
 from pathlib import Path
 
@@ -121,7 +122,7 @@ def test_compare_takes_a_single_episode():
 
 def test_stations_are_measured_as_operators_do(tmp_path):
     matplotlib = pytest.importorskip("matplotlib")
-    command = "evaluate balancing --scenario tiny --episodes 2 --option max_rounds=3 --outage-mbps 40".split()
+    command = shlex.split("evaluate balancing --scenario tiny --episodes 2 --option max_rounds=3 --outage-mbps 40")
     text = call(*command, "--station", "no-price", "--out", "a.json").stdout
     call(*command, "--station", "station_1=random", "--out", "b.json")
     report, other = Report.load("a.json"), Report.load("b.json")

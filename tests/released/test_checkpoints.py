@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from ua_env import baselines
+from ua_env import agents, baselines, pricing_v0
 from ua_env.cli import app
 
 FILES = Path(__file__).parent / "files"
@@ -58,8 +58,11 @@ def test_another_run_is_still_refused(kept):
         resume("association", kept("association"), handover_cost=1)
 
 
-def test_random_play_earns_what_it_did():
-    report = baselines.evaluate("pricing", "tiny", user="random", episodes=64, max_rounds=2)
+@pytest.mark.parametrize("batched", [False, True])
+def test_random_play_earns_what_it_did(batched):
+    provider = agents.BinarySearchPricer(pricing_v0.parallel_env("tiny", max_rounds=2))
+    provider.batched = batched
+    report = baselines.evaluate("pricing", "tiny", provider, "random", episodes=64, max_rounds=2)
     assert report["value"] == pytest.approx(stored(FILES / "checkpoint-pricing")["policy.value"])
 
 
