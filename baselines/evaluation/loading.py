@@ -23,7 +23,6 @@ from ua_env.games import Game
 from ua_env.games.actions import Choice
 from ua_env.games.views import Lens, fitting_view
 
-_MOST_FRAMES = 64  # of a stack, where it is not known which view a model plays
 _OWN = "module:attribute, file.py:attribute or a Stable-Baselines3 .zip"
 
 
@@ -142,13 +141,15 @@ def _model_policy(model: SavedModel, game: Game[Any], role: str) -> Policy:
 
 
 def _view_played(model: SavedModel, game: Game[Any], role: str) -> Lens | None:
-    """The view of this role that the model was trained on, if any. The fewest stacked frames that fit decide."""
+    """The view of this role that the model was trained on, if any."""
     if isinstance(game, Lens):
         return None
-    size, action = model.observation_size, model.action
-    for frame in (size // frames for frames in range(1, _MOST_FRAMES + 1) if size % frames == 0):
-        if (frame, action) == (game.layouts[role].size, game.actions[role]):
+    ordinary = game.layouts[role].size, game.actions[role]
+    if (model.observation_size, model.action) == ordinary:
+        return None
+    for frame in model.frame_sizes:
+        if (frame, model.action) == ordinary:
             return None
-        if view := fitting_view(game, role, frame, action):
+        if view := fitting_view(game, role, frame, model.action):
             return view
     return None
