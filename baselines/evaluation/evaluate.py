@@ -69,15 +69,16 @@ def evaluate(
         jobs, ray: the number of local processes, or the address of a Ray cluster. Neither changes a number.
         checkpoint: a folder that keeps finished episodes, from which the same call resumes.
         progress: called with the episodes finished and their total, at the start and after each batch.
-        options: the game's options, such as `max_rounds`.
+        options: the game's options, such as `max_rounds`, and the policy of any other role that it has.
     """
     check_choice("game", game, GAMES)
     view_options: dict[str, Any] = {}
     for key, size in {"candidates": candidates, "price_levels": price_levels}.items():
         if size is not None:
             (options if key in GAMES[game].option_names() else view_options)[key] = size
-    rules = make_game(game, scenario, **options)
     given = {PROVIDER: provider, USER: user, STATION: station, CONTROLLER: controller, ACCOUNT: account}
+    given |= {role: options.pop(role) for role in GAMES[game].turns if role in options}
+    rules = make_game(game, scenario, **options)
     trial = plan_trial(
         rules,
         make_lineup(rules, given, vecnormalize, **view_options),
