@@ -1,10 +1,11 @@
 """The compiled loops over links. A round of moving users spends nearly all its time here.
 
 Tables here are station by user, so that each inner loop runs over users and compiles to vector instructions. For the
-same reason logarithms, powers and angles come from series, good to 12 digits, and not from the C library.
+same reason logarithms, powers and angles come from polynomials, good to 12 digits, and not from the C library.
 """
 
 import math
+from collections.abc import Callable
 from typing import cast
 
 import numba
@@ -24,8 +25,6 @@ _LN2 = math.log(2)
 _ROOT3 = math.sqrt(3)
 _TAN_LOWER, _TAN_BETWEEN, _TAN_UPPER = (math.tan(math.radians(angle)) for angle in (11.25, 22.5, 33.75))
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
-_ODD_RECIPROCALS = 1 / np.arange(1.0, 17, 2)
-_EXP2_TERMS = np.array([_LN2**n / math.factorial(n) for n in range(12)])
 # Adding this to a whole number n leaves the exponent field of 2 ** n in the sum's lowest bits.
 _TO_EXPONENT = 2.0**52 + 1023
 
@@ -35,14 +34,23 @@ def _formula(function: Function) -> Function:
     return cast(Function, numba.njit(fastmath={"contract"}, error_model="numpy", forceinline=True)(function))
 
 
+def _fit(function: Callable[[Floats], Floats], low: float, high: float, degree: int) -> Floats:
+    """The coefficients, highest first, of the polynomial that meets a function at the Chebyshev points of a range."""
+    points = low + (high - low) * (1 + np.cos(np.pi * (np.arange(degree + 1) + 0.5) / (degree + 1))) / 2
+    return np.linalg.solve(np.vander(points), function(points))
+
+
+_LOG2 = _fit(lambda square: 2 / _LN2 * np.arctanh(square**0.5) / square**0.5, 0, 0.03, 5)
+_EXP2 = _fit(lambda x: np.expm1(_LN2 * x) / x, -0.5, 0.5001, 8)
+_ATAN = _fit(lambda square: np.degrees(np.arctan(square**0.5)) / square**0.5, 0, 0.04, 5)
+
+
 @_formula
-def _atanh_ratio(square: float) -> float:
-    """atanh(x) / x from x², or atan(x) / x from -x², for |x| up to 0.2."""
-    even, odd, fourth = 0.0, 0.0, square * square
-    for n in range(6, -1, -2):
-        even = even * fourth + _ODD_RECIPROCALS[n]
-        odd = odd * fourth + _ODD_RECIPROCALS[n + 1]
-    return even + odd * square
+def _polynomial(coefficients: Floats, x: float) -> float:
+    value: float = coefficients[0]
+    for n in range(1, len(coefficients)):
+        value = value * x + coefficients[n]
+    return value
 
 
 @_formula
@@ -52,7 +60,7 @@ def _log2(x: float) -> float:
     octave = (bits - _ROOT_HALF_BITS) >> 52
     rest = np.int64(bits - (octave << 52)).view(np.float64)
     ratio = (rest - 1) / (rest + 1)
-    return float(np.int32(octave) + 2 / _LN2 * ratio * _atanh_ratio(ratio * ratio))
+    return float(np.int32(octave) + ratio * _polynomial(_LOG2, ratio * ratio))
 
 
 @_formula
@@ -61,11 +69,7 @@ def _exp2(x: float) -> float:
     x = max(x, -1000.0)
     whole = np.rint(x)
     rest, power = x - whole, np.int64(np.float64(whole + _TO_EXPONENT).view(np.int64) << 52)
-    even, odd, square = 0.0, 0.0, rest * rest
-    for n in range(10, -1, -2):
-        even = even * square + _EXP2_TERMS[n]
-        odd = odd * square + _EXP2_TERMS[n + 1]
-    return float((even + odd * rest) * power.view(np.float64))
+    return float((1 + rest * _polynomial(_EXP2, rest)) * power.view(np.float64))
 
 
 @_formula
@@ -91,7 +95,7 @@ def _bearing(east: float, north: float) -> float:
     upper = y > _TAN_BETWEEN * x  # measure from the middle of the nearer half of the octant
     middle, slope = (33.75, _TAN_UPPER) if upper else (11.25, _TAN_LOWER)
     tangent = (y - slope * x) / (x + slope * y)
-    angle = middle + 180 / math.pi * tangent * _atanh_ratio(-tangent * tangent)
+    angle = middle + tangent * _polynomial(_ATAN, tangent * tangent)
     angle = 90 - angle if abs(north) > abs(east) else angle
     return math.copysign(180 - angle if east < 0 else angle, north)
 

@@ -13,7 +13,7 @@ from ua_env.radio.settings import Settings
 from ua_env.radio.stations import Masts, equip
 
 # Networks are worked through about this many links at a time, to stay in the cache. No number depends on it.
-_BLOCK = 1 << 15
+_BLOCK = 1 << 16
 
 
 class Propagation:
