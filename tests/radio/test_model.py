@@ -236,3 +236,13 @@ def test_own_path_loss_sets_the_rate():
         fading_range=(1, 1),
     )
     assert scenario.sample(0).rates[0, 0] == pytest.approx(math.log2(1 + 4 * 10 ** ((40 - 100 + 97) / 10)))
+
+
+def test_a_batch_gives_bandwidths_and_signals_for_any_network():
+    known = Network([[1, 0]], [1, 1], gains=[[0.5, 0.25]], station_power=[8, 8], bandwidth_mhz=5)
+    bare = Network([[3, 1e6]], [1, 1])
+    assert NetworkBatch.of([known]).signals.ravel().tolist() == [4, 0]
+    mixed = NetworkBatch.of([known, bare])
+    np.testing.assert_allclose(mixed.signals.ravel(), [1, 0, 7, 2.0**1000])
+    assert mixed.bandwidths.tolist() == [5, 20]
+    assert [mixed.network(row).bandwidth_mhz for row in range(2)] == [5, None]

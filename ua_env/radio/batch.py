@@ -1,5 +1,6 @@
 """Networks of one shape, stacked on a leading axis."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -80,7 +81,7 @@ class NetworkBatch:
     def signals(self) -> Floats:
         """(B, K, J) linear received power over noise, or else the SINR that the rate implies. 0 where no link is."""
         if self.gains is None or self.station_power is None:
-            return np.expm1(np.minimum(self.rates, _HIGHEST_RATE) * np.log(2))
+            return np.expm1(np.minimum(self.rates, _HIGHEST_RATE) * math.log(2))
         signals = self.gains * self.station_power[:, None, :]
         if self.rates.min() == 0:
             signals[self.rates == 0] = 0

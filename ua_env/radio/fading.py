@@ -20,7 +20,7 @@ _PCG64_MULTIPLIER = np.uint64(0x2360ED051FC65DA4), np.uint64(0x4385DF649FCCF645)
 
 def draw_fading(rngs: Generators, num_users: int, antennas: Ints, low: float, high: float) -> Floats:
     """(B, K, J) each link's fading power, summed over `antennas[j]` antennas that are uniform on [low, high]."""
-    each, floors = int(antennas.max()) * num_users * len(antennas), low * antennas
+    each, floors = int(antennas.max()) * num_users * len(antennas), low * antennas.astype(np.float64)
     is_large = each >= _FEWEST_OF_EACH and each * len(rngs) >= _FEWEST_COMPILED
     generators = {rng.bit_generator: None for rng in rngs}
     if is_large and len(generators) == len(rngs) and all(type(one) is np.random.PCG64 for one in generators):
@@ -57,7 +57,7 @@ def _draw_compiled(generators: list[Any], num_users: int, antennas: Ints, width:
     return fading.swapaxes(1, 2)
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator]
 def _high_word(context: Any, left: Any, right: Any) -> Any:
     """The upper half of the 128-bit product of two words, for which Numba has no operator."""
 

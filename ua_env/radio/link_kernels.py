@@ -12,7 +12,7 @@ import numba
 import numpy as np
 
 from ua_env._compiled import Function, kernel
-from ua_env._support import Array, Bools, Floats, Ints
+from ua_env._support import Bools, Floats, Ints
 
 #: A hexagonal lattice: its spacing, and the cosine and sine of one of its directions.
 Lattice = tuple[float, float, float]
@@ -37,7 +37,7 @@ def _formula(function: Function) -> Function:
 def _fit(function: Callable[[Floats], Floats], low: float, high: float, degree: int) -> Floats:
     """The coefficients, highest first, of the polynomial that meets a function at the Chebyshev points of a range."""
     points = low + (high - low) * (1 + np.cos(np.pi * (np.arange(degree + 1) + 0.5) / (degree + 1))) / 2
-    return np.linalg.solve(np.vander(points), function(points))
+    return np.linalg.solve(np.vander(points), function(points)).astype(np.float64)
 
 
 _LOG2 = _fit(lambda square: 2 / _LN2 * np.arctanh(square**0.5) / square**0.5, 0, 0.03, 5)
@@ -235,20 +235,6 @@ def paper_round(
         for user in range(num_users):
             for station in range(num_stations):
                 gains[env, user, station], rates[env, user, station] = gain[station, user], rate[station, user]
-
-
-@kernel
-def renew(numbers: Floats, kept: Floats, fresh: Floats, uniforms: Floats, quantiles: Array, renewed: Floats) -> None:
-    """Mix (B, S, K) normal numbers with new ones, in (B, K) proportions. Each uniform picks four of 8192 quantiles."""
-    picked = np.empty(4 * uniforms.shape[2], np.float32)
-    for env in range(len(numbers)):
-        for mast in range(numbers.shape[1]):
-            for n in range(uniforms.shape[2]):
-                bits = int(uniforms[env, mast, n] * 2.0**52)
-                for part in range(4):
-                    picked[4 * n + part] = quantiles[(bits >> 13 * part) & 8191]
-            for user in range(numbers.shape[2]):
-                renewed[env, mast, user] = kept[env, user] * numbers[env, mast, user] + fresh[env, user] * picked[user]
 
 
 def by_station(table: Floats) -> Floats:

@@ -115,7 +115,8 @@ class UrbanChannel(ThermalChannel):
         clear = fit.los_intercept + slope_term + 20 * log_carrier
         blocked = fit.nlos_intercept + fit.nlos_slope * log_distance + fit.nlos_carrier_slope * log_carrier
         blocked -= fit.nlos_height_slope * (user - 1.5)
-        return np.where(los, clear, np.maximum(clear, blocked))
+        loss: Floats = np.where(los, clear, np.maximum(clear, blocked))
+        return loss
 
     def draw_links(self, rngs: Generators, num_users: int, num_stations: int) -> Links:
         sight, shadow = uniforms(rngs, num_users, num_stations), normals(rngs, num_users, num_stations)
