@@ -37,8 +37,9 @@ def _proven(problem: Problem, best: Assignment) -> Solution:
 
 
 def _shares(problem: Problem, station: Ints, load: Ints) -> Floats:
-    served = (station >= 0).astype(np.float64)
-    return served if problem.streams is None else served * stream_share(load, problem.streams)[station]
+    shares = np.zeros(len(load) + 1)  # the last is for station -1
+    shares[:-1] = 1.0 if problem.streams is None else stream_share(load, problem.streams)
+    return shares[station]
 
 
 def optimal(network: Network, objective: str, *, serve_all: bool = False, method: str = "assignment") -> Solution:

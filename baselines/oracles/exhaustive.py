@@ -15,7 +15,7 @@ _MOST_WORK = 2**20  # states of a round, times stations
 
 def is_tiny(episode: Episode) -> bool:
     _, users, stations = episode.rounds.values.shape
-    return users * math.log2(2 * stations) <= math.log2(_MOST_WORK / stations)
+    return bool(users * math.log2(2 * stations) <= math.log2(_MOST_WORK / stations))
 
 
 def best_schedule(episode: Episode) -> Ints:

@@ -5,6 +5,8 @@ station's price lies between the charges of its last slot taken and its first sl
 cost, and Dijkstra's search finds the cheapest chain of moves that ends at a free slot or with a user dropping out.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ua_env._compiled import kernel
@@ -72,7 +74,7 @@ def seat_users(
                     if leaving - outside < shortest:
                         shortest, end, dropped = leaving - outside, here, seat
                     for link in range(starts[sitter[seat]], starts[sitter[seat] + 1]):
-                        target = targets[link]
+                        target: Any = np.int64(targets[link])
                         offer, known = values[link] - price[target], distance[target]
                         other, length = offer if offer > other else other, leaving - offer
                         if length >= (known if known < shortest else shortest):
@@ -86,11 +88,11 @@ def seat_users(
                         via_station[target], via_seat[target], via_worth[target] = here, seat, values[link]
                         to_stop = length + (next_charge[target] - price[target])
                         if to_stop < shortest:
-                            shortest, end, dropped = to_stop, np.int64(target), _NONE
+                            shortest, end, dropped = to_stop, target, _NONE
                         if length < shortest:
                             if place[target] == _NONE:
                                 place[target], queued = queued, queued + 1
-                            _settle(heap, place, distance, queued, place[target], np.int64(target))
+                            _settle(heap, place, distance, queued, place[target], target)
                     stays_until[seat] = worth[seat] - other  # prices only rise, so this stays true
                 if here != _NONE:
                     price[here] = paid
