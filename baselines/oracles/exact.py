@@ -7,7 +7,7 @@ import numpy as np
 from ua_env._support import Floats, Ints, check_choice
 from ua_env.assignment import Assignment, Links, check_all_can_be_served, serve_everyone
 from ua_env.assignment.relaxation import solve_relaxation
-from ua_env.games.objectives import Problem
+from ua_env.games.objectives import Problem, best_association, streams_of
 from ua_env.games.throughput import stream_share
 from ua_env.games.utility import loads
 from ua_env.radio import Network
@@ -26,19 +26,19 @@ class Solution:
 
 def solution(problem: Problem, station: Ints) -> Solution:
     """Any association of one network, with its value and shares."""
-    shares = _shares(problem, station, loads(station, len(problem.slots)))
+    shares = _shares(problem.streams, station, loads(station, len(problem.slots)))
     return Solution(station, float(problem.value(station)), shares)
 
 
-def _proven(problem: Problem, best: Assignment) -> Solution:
+def _proven(streams: Ints | None, best: Assignment) -> Solution:
     if best.station.ndim != 1:
         raise TypeError("expected a Network, got a batch of them")
-    return Solution(best.station, float(best.value), _shares(problem, best.station, best.loads), prices=best.prices)
+    return Solution(best.station, float(best.value), _shares(streams, best.station, best.loads), prices=best.prices)
 
 
-def _shares(problem: Problem, station: Ints, load: Ints) -> Floats:
+def _shares(streams: Ints | None, station: Ints, load: Ints) -> Floats:
     shares = np.zeros(len(load) + 1)  # the last is for station -1
-    shares[:-1] = 1.0 if problem.streams is None else stream_share(load, problem.streams)
+    shares[:-1] = 1.0 if streams is None else stream_share(load, streams)
     return shares[station]
 
 
@@ -48,6 +48,9 @@ def optimal(network: Network, objective: str, *, serve_all: bool = False, method
     `serve_all` seats every user, on a link of positive rate. `method="lp"` solves the relaxed LP with HiGHS instead.
     """
     check_choice("method", method, ("assignment", "lp"))
+    if method == "assignment" and not serve_all:
+        best = best_association(network, objective)
+        return _proven(streams_of(network.capacity, objective), best)
     problem = Problem.of(network, objective)
     if method == "assignment":
         return best_solution(problem, serve_all=serve_all)
@@ -55,10 +58,10 @@ def optimal(network: Network, objective: str, *, serve_all: bool = False, method
     links = Links.of_table(problem.values, above=-np.inf if must_serve else 0)
     if serve_all:
         check_all_can_be_served(links, problem.slots)
-    return _proven(problem, solve_relaxation(links, problem.slots, problem.charges, must_serve=must_serve))
+    return _proven(problem.streams, solve_relaxation(links, problem.slots, problem.charges, must_serve=must_serve))
 
 
 def best_solution(problem: Problem, *, serve_all: bool) -> Solution:
     if serve_all:
-        return _proven(problem, serve_everyone(Links.of_table(problem.values), problem.slots, problem.charges))
-    return _proven(problem, problem.solve())
+        return _proven(problem.streams, serve_everyone(Links.of_table(problem.values), problem.slots, problem.charges))
+    return _proven(problem.streams, problem.solve())

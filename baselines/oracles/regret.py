@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ua_env._support import Floats, Ints
 from ua_env.baselines.oracles.exact import optimal
-from ua_env.games.objectives import Problem
+from ua_env.games.objectives import best_association
 from ua_env.radio import Network, NetworkBatch
 
 ROUNDING = 1e-12  # two sums of the same terms, in another order, agree to this share
@@ -31,7 +31,7 @@ class RoundSolver:
         if networks is self._networks:
             return self._values
         if self._oracle is optimal:
-            best = Problem.of(networks, self._objective).solve()
+            best = best_association(networks, self._objective)
             self._values, self._found = np.atleast_1d(best.value), np.atleast_2d(best.station)
         else:
             each = [networks] if isinstance(networks, Network) else map(networks.network, range(len(networks.rates)))

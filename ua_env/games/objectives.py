@@ -13,14 +13,24 @@ from ua_env.radio import Network, NetworkBatch
 from ua_env.radio.batch import DEFAULT_BANDWIDTH_MHZ
 
 OBJECTIVES = (*RATE_OBJECTIVES, "revenue", "throughput")
-_NETWORKS = (Network, NetworkBatch)
+
+
+def _check(networks: object, objective: str) -> None:
+    check_choice("objective", objective, OBJECTIVES)
+    if not isinstance(networks, Network | NetworkBatch):
+        raise TypeError(f"expected a Network, such as scenario.sample(seed=0), got {networks!r:.80}")
+
+
+def streams_of(capacity: Ints, objective: str) -> Ints | None:
+    """(..., J) how many streams each station's users share, or None where they share nothing."""
+    if objective == "joint":
+        return np.sign(capacity)
+    return capacity if objective == "throughput" else None
 
 
 def link_values(networks: Network | NetworkBatch, objective: str) -> Floats:
     """(..., K, J) what each link adds to the objective before any sharing. A link of rate 0 is no link: -inf."""
-    check_choice("objective", objective, OBJECTIVES)
-    if not isinstance(networks, _NETWORKS):
-        raise TypeError(f"expected a Network, such as scenario.sample(seed=0), got {networks!r:.80}")
+    _check(networks, objective)
     rates = networks.rates
     if objective in ("sum_rate", "revenue"):
         values = networks.values if objective == "revenue" else rates
@@ -48,16 +58,13 @@ class Problem(NamedTuple):
     @classmethod
     def of(cls, networks: Network | NetworkBatch, objective: str) -> "Problem":
         values, capacity = link_values(networks, objective), networks.capacity
-        if objective == "throughput":
-            return cls(values, (capacity > 0) * values.shape[-2], capacity, serves_all=True)
-        return cls(values, capacity, np.ones(capacity.shape, np.int64) if objective == "joint" else None)
+        serves_all = objective == "throughput"
+        slots = (capacity > 0) * values.shape[-2] if serves_all else capacity
+        return cls(values, slots, streams_of(capacity, objective), serves_all)
 
     @property
     def charges(self) -> Charges | None:
-        if self.streams is None:
-            return None
-        streams = np.asarray(self.streams, np.int64)
-        return _sharing_charges(streams.tobytes(), streams.shape, self.values.shape[-2])
+        return _charges(self.streams, self.values.shape[-2])
 
     def solve(self) -> Assignment:
         links = Links.of_table(self.values, above=-np.inf if self.serves_all else 0)
@@ -72,11 +79,28 @@ class Problem(NamedTuple):
         return total - lost
 
 
-@lru_cache(maxsize=4)
-def _sharing_charges(streams: bytes, shape: tuple[int, ...], num_users: int) -> Charges:
-    kinds, tariffs = np.unique(np.frombuffer(streams, np.int64), return_inverse=True)
-    return Charges(sharing_charge(np.arange(1, num_users + 1), kinds[:, None]), tariffs.reshape(shape))
+def best_association(networks: Network | NetworkBatch, objective: str) -> Assignment:
+    """What `Problem.of(networks, objective).solve()` gives, but quicker, since only links of use are valued."""
+    _check(networks, objective)
+    if objective == "throughput":
+        return Problem.of(networks, objective).solve()
+    if objective in ("sum_rate", "revenue"):
+        links = Links.of_table(networks.values if objective == "revenue" else networks.rates, above=0)
+    else:
+        links = Links.of_table(networks.rates, above=1)
+        np.log2(links.values, out=links.values)
+    return solve(links, networks.capacity, _charges(streams_of(networks.capacity, objective), links.num_users))
 
 
 def optimal_value(network: Network, objective: str) -> float:
-    return float(Problem.of(network, objective).solve().value)
+    return float(best_association(network, objective).value)
+
+
+def _charges(streams: Ints | None, num_users: int) -> Charges | None:
+    return None if streams is None else _kept_charges(np.asarray(streams, np.int64).tobytes(), streams.shape, num_users)
+
+
+@lru_cache(maxsize=4)
+def _kept_charges(streams: bytes, shape: tuple[int, ...], num_users: int) -> Charges:
+    kinds, tariffs = np.unique(np.frombuffer(streams, np.int64), return_inverse=True)
+    return Charges(sharing_charge(np.arange(1, num_users + 1), kinds[:, None]), tariffs.reshape(shape))
