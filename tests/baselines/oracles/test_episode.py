@@ -34,7 +34,7 @@ def tiny_episodes(count):
         capacity = rng.choice([0, 1, 1, 1, 2, 9], (rounds, stations))
         bandwidth = [None, 0.1][index % 2]
         networks = [Network(*each, weights, bandwidth_mhz=bandwidth) for each in zip(rates, capacity, strict=True)]
-        yield networks, rng.choice([0, 0.3, 1, 1, 3, 50])
+        yield networks, rng.choice([0, 0.3, 1, 1, 3, 50, 1e18])
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
