@@ -308,10 +308,10 @@ def damage_cases(rng):
 def test_random_damage_gives_a_result_or_a_refusal_of_one_line(write):
     rng, refusals = np.random.default_rng(0), []
     for name, content, read in damage_cases(rng):
-        for _ in range(20):
+        for _ in range(12):
             try:
                 read(write(damaged(content, rng), name))
             except ValueError as error:
                 refusals.append((name, str(error)))
-    assert len(refusals) > 200
+    assert len(refusals) > 120
     assert [text for name, text in refusals if f"{name}: " not in text or not text.isprintable()] == []

@@ -99,6 +99,7 @@ def test_what_cannot_be_right_is_refused(write, text, options, message):
         ("ue,a,serving_cell\nu,2.5,1\n", {}, "'serving_cell' is read as a station.*columns="),
         ("ue,a,b\nu,2.5,1\nu,3.5,1\n", {}, "'u' label several"),
         ("ue,cell,rate\nu,12,2.5\nv,12.0,3\n", {}, "two stations"),
+        ("t,u\n5.5,2\n2.5,4\n", {}, "'t' is read as a station"),
         ("7,3,5\n6.5,2.5,1.5\n1.5,7.5,3.5\n", {}, "row 1.*labels="),
         ("7,3,6.5\n7,5,2.5\n9,3,1.5\n", {}, "user=1,station=2,value=3"),
     ],
@@ -132,7 +133,7 @@ def test_ids_are_no_stations_and_long_tables_are_pivoted(write, text, columns):
 
 
 def test_a_column_of_fractions_is_a_station_whatever_its_name(write):
-    assert Network.load(write("Terminal,Station\n6.5,2\n3,1\n"), 1).station_names == ("Terminal", "Station")
+    assert Network.load(write("Track,Station\n6.5,2\n3,1\n"), 1).station_names == ("Track", "Station")
 
 
 def test_a_long_table_names_its_quantity_and_describes_its_stations(write, notes):

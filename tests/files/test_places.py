@@ -44,6 +44,10 @@ def test_power_is_read_in_any_unit(write, notes, header, cells, columns):
     assert f"{header.split(',')[bool(columns)]} as power in" in notes.text
 
 
+def test_a_word_for_no_value_is_a_blank(write):
+    assert sites_of(write("x,y,max_power,height\n0,0,n/a,NULL\n900,0,30,8\n")).power_dbm == (None, 30)
+
+
 def test_sectors_keep_their_azimuths_and_heights(write):
     text = "site,x,y,Azimuth,Height (ft)\nA,0,0,0,100\nA,0,0,120,100\nA,0,0,270,\nB,900,0,omni,20\nC,-900,0,,20\n"
     sites = sites_of(write(text))

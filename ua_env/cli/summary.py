@@ -103,7 +103,11 @@ def figures(scenario: ScenarioLike, seed: int) -> Iterator[str]:
     if extents:
         yield f"Extent: {'; '.join(extents)}"
     best = np.concatenate([each.rates.max(axis=1) for each in networks])
-    drawn = f" (seed {seed}, interference {scenario.interference})" if isinstance(scenario, Scenario) else ""
+    drawn = ""
+    if isinstance(scenario, Scenario):
+        drawn = (
+            f" ({f'seed {seed}' if scenario.trace is None else 'at one moment'}, interference {scenario.interference})"
+        )
     parts = [f"{(best == 0).sum():,} of {len(best):,} idle or without a link"] if not best.all() else []
     if best.any():
         low, median, high = np.quantile(best[best > 0], [0, 0.5, 1])

@@ -28,6 +28,7 @@ _HEIGHT = "(antenna|ant|tx|bs)(height|ht)(agl)?(in)?(m|ft|feet)?", "(height|agl|
 _MACRO_WORD = re.compile("(macro|uma)(cell|bs|site)?|mbs|massive(mimo)?")
 _PICO_WORD = re.compile("(pico|small|micro|femto|umi)(cell|bs|site)?|sbs|pbs")
 _FLAGS = {"1": True, "true": True, "yes": True, "y": True, "0": False, "false": False, "no": False, "n": False}
+_BLANKS = ("", "-", "na", "n/a", "null", "none")
 _OMNI = ("omni", "omnidirectional", "nd", "-1")
 
 
@@ -101,7 +102,7 @@ def _power_reader(header: Header, numbers: NumberReader) -> Reader | None:
 
 
 def _number(numbers: NumberReader, column: int, what: str, row: Row) -> float | None:
-    number = numbers.read(row.cell(column), row.line, what) if row.cell(column) else None
+    number = numbers.read(row.cell(column), row.line, what) if row.cell(column).casefold() not in _BLANKS else None
     if number is not None and not math.isfinite(number):
         raise ValueError(f"row {row.line}: {what} must be a finite number, got {row.cell(column)[:40]!r}")
     return number
@@ -127,7 +128,7 @@ def _if_plausible(numbers: NumberReader, column: int, what: str, row: Row, low: 
     """A station can do without an azimuth or a height, so a bad one is no reason to refuse the file."""
     cell = row.cell(column)
     number = numbers.read(cell, row.line, what) if is_number(cell) else math.nan
-    if cell and not low <= number <= high:
+    if cell.casefold() not in _BLANKS and not low <= number <= high:
         doubt(f"the {what} {cell[:40]!r} is no number from {low:g} to {high:g}, so is read as blank")
     return number if low <= number <= high else None
 

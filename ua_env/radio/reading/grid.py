@@ -108,7 +108,7 @@ def _has_row_labels(header: Row | None, body: list[Row], width: int) -> bool:
         return False
     if filled_width(header.cells) == width - 1:  # R writes no corner above its row names
         return _counts_up(firsts)
-    # A station may be called "Terminal" too, but no label is a fraction.
+    # A station may be called "Track" too, but no label is a fraction.
     fractions = any(is_number(cell) and re.search("[.,]0*[1-9]", cell) for cell in firsts)
     return not fractions and _CORNER.fullmatch(header_key(header.cells[0])) is not None
 

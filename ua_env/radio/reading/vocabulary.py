@@ -1,6 +1,6 @@
 """What headers are called, where several readers need to know. Each is a pattern for a `header_key`."""
 
-_WHO = "(users?|ue|rx|receiver|device|terminal|mobile|vehicle|veh|car|taxi|bus|person|node|agent|track|trip)"
+_WHO = "(users?|ue|rx|receiver|device|terminal(?=id)|mobile|vehicle|veh|car|taxi|bus|person|node|agent|track|trip)"
 
 USER = f"{_WHO}(id|index|idx|no|number|name)?|imsi|imei|msisdn"
 #: Columns that tell users apart less surely than a `USER` column.

@@ -32,7 +32,8 @@ def read_wide(grid: Grid, options: LinkOptions) -> Links:
     matrix: list[Floats] = []
     users, times, lines, weights = [], [], [], []
     for row in grid.rows:
-        user, cells = row.cell(label), [row.cell(column) for column in stations]
+        padded = [*row.cells, ""]  # the row of capacities may end early
+        user, cells = row.cell(label), [padded[column] for column in stations]
         if _NO_STATION.fullmatch(header_key(user)):
             raise ValueError(f"row {row.line}: the label {user!r} names no user; remove it with its numbers")
         if header_key(user) in ("capacity", "capacities"):
@@ -80,6 +81,13 @@ def _columns(grid: Grid, header: Header, picked: Any) -> tuple[int | None, int |
     ids = sorted({*header.matching("user", _ID), *named, *([0] if grid.has_row_labels else [])})
     # Further right, a "t" or a "step" is more likely a station.
     time = next((column for column in header.matching("time", TIME) if set(range(column)) <= set(ids)), None)
+    if (
+        time is not None
+        and header.keys[time] == "t"
+        and len({row.cell(time) for row in grid.sample}) == len(grid.sample)
+    ):
+        doubt("the column 't' is read as a station, as no value repeats; if it is the time, name it time")
+        time = None
     if time is not None:
         ids = [column for column in ids if column != time]
         ids += [column for column in header.matching("user", USER) if column == time + 1]
