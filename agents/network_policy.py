@@ -5,7 +5,7 @@ import os
 import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
@@ -53,15 +53,14 @@ class NetworkPolicy:
             np.savez_compressed(file, version=FORMAT_VERSION, record=json.dumps(self.record), **arrays)
 
     @classmethod
-    def load(cls, source: str | os.PathLike[str] | IO[bytes]) -> "NetworkPolicy":
-        name = getattr(source, "name", source)
+    def load(cls, path: str | os.PathLike[str]) -> "NetworkPolicy":
         try:
-            with np.load(source, allow_pickle=False) as stored:
+            with np.load(path, allow_pickle=False) as stored:
                 if (version := int(stored["version"])) == FORMAT_VERSION:
                     count = sum(key.startswith("weights_") for key in stored)
                     layers = tuple((stored[f"weights_{index}"], stored[f"biases_{index}"]) for index in range(count))
                     record = json.loads(str(stored["record"]))
                     return cls(stored["mean"], stored["deviation"], float(stored["limit"]), layers, record)
         except (KeyError, ValueError, TypeError, EOFError, zipfile.BadZipFile) as error:
-            raise ValueError(f"{name} holds no policy network: {error}") from error
-        raise ValueError(f"{name} has version {version}, and this release reads version {FORMAT_VERSION}")
+            raise ValueError(f"{path} holds no policy network: {error}") from error
+        raise ValueError(f"{path} has version {version}, and this release reads version {FORMAT_VERSION}")

@@ -44,9 +44,9 @@ def policy_for(env: Any, network: NetworkPolicy) -> Policy:
     if type(game) is type(played):
         _check_options(title, record["view_options"], game.options)
         return policy
-    if not isinstance(played, Lens) or (isinstance(game, Lens) and game.replaces == played.replaces):
-        raise ValueError(f"{title} cannot play this view of the game")
-    return through(played, policy)
+    if isinstance(played, Lens):
+        return through(played, policy)
+    raise ValueError(f"{title} was trained on the whole game, and cannot play a view of it")
 
 
 def _check_options(title: str, needed: dict[str, Any], options: dict[str, Any]) -> None:

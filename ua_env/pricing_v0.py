@@ -39,7 +39,8 @@ _factory = register_game(
     ),
 )
 Accounts.spec = replace(
-    PricingGame.spec, strategies={ACCOUNT: {"myopic": MyopicAccount}, USER: PricingGame.spec.strategies[USER]}
+    PricingGame.spec,
+    strategies={ACCOUNT: {"myopic": MyopicAccount, "pretrained": pretrained}, USER: PricingGame.spec.strategies[USER]},
 )
 
 

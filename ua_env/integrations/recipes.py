@@ -66,14 +66,14 @@ RECIPES = {
         scenario="hetnet",
         num_envs=4,
         needs=("candidates",),
-        samples=2_000_000,
+        samples=1_000_000,
         settings={"n_steps": 10, "batch_size": 2100, "n_epochs": 3, "gamma": 0.7},
     ),
     "balancing": Recipe(
         make_env=balancing_v0.batch_env,
         scenario="hetnet-crowds",
         num_envs=64,
-        samples=3_000_000,
+        samples=1_500_000,
         settings={"n_steps": 10, "batch_size": 2240, "n_epochs": 3, "gamma": 0.5},
     ),
 }

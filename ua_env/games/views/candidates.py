@@ -84,7 +84,7 @@ class Candidates(Lens):
         return Field() if name == "index" else replace(field, shape=shape)  # the index becomes a share of the users
 
 
-class AssociationCandidates(Candidates, AssociationGame):
+class AssociationCandidates(Candidates, AssociationGame):  # type: ignore[misc]  # `play` may return None
     ranked_by = "rates"
 
 

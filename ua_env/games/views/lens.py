@@ -152,7 +152,7 @@ def as_rows(observation: Array, layout: Layout) -> Array:
     """Observations with any leading axes, as the float32 table that the kernels take."""
     if np.shape(observation)[-1:] != (layout.size,):
         raise ValueError(f"expected observations of length {layout.size}, got shape {np.shape(observation)}")
-    return np.require(observation, np.float32, "CW").reshape(-1, layout.size)
+    return np.require(observation, np.float32, ["C", "W"]).reshape(-1, layout.size)
 
 
 def best_links(rows: Array, start: int, users: int, stations: int, count: int) -> Ints:
