@@ -1,5 +1,7 @@
 """The `ua-env` command line."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -40,6 +42,7 @@ def _root(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit. A user's mistake ends with a message and status 1, and no traceback."""
+    atexit.register(gc.freeze)  # a last collection over Numba's objects would take a fifth of a short command's time
     try:
         app(arguments, prog_name="ua-env")
     except (ValueError, OSError, ImportError, MemoryError) as error:
