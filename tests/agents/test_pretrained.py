@@ -18,7 +18,7 @@ ROLES = {"association": "user", "pricing": "provider", "handover": "user", "bala
 def test_it_comes_near_the_optimum(game, scenario, share):
     episodes = 30 if scenario == "paper" else 3
     report = baselines.evaluate(game, scenario, episodes=episodes, **{ROLES[game]: "pretrained"})
-    assert report["score"].mean > share
+    assert report["score"].mean() > share
 
 
 @pytest.mark.parametrize(("game", "rival"), [("handover", "a3"), ("balancing", "fixed-bias")])
