@@ -23,6 +23,7 @@ import torch
 from torch import Tensor, nn
 
 from ua_env import agents, association_v0, bidding_v0, pricing_v0
+from ua_env.integrations import training_seed
 
 CHECKPOINT_VERSION = 1
 GAMES = {"association": association_v0, "bidding": bidding_v0, "pricing": pricing_v0}
@@ -179,8 +180,8 @@ def train(args: argparse.Namespace) -> Learner:
     num_envs, iterations = args.num_envs or task.num_envs, args.iterations or task.iterations
     torch.manual_seed(args.seed)
     torch.set_num_threads(args.threads)
-    env = GAMES[task.game].batch_env(args.scenario or task.scenario, num_envs=num_envs, **task.options)
-    observations, _ = env.reset(seed=args.seed * num_envs)  # env i plays seed + i, so runs share no network
+    env = GAMES[task.game].batch_env(args.scenario or task.scenario, num_envs, end="termination", **task.options)
+    observations, _ = env.reset(seed=training_seed(args.seed))  # networks that no other run or test meets
     learner = Learner(args.task, env)
     network = learner.network
     optimizer = torch.optim.Adam(network.parameters(), lr=args.learning_rate, eps=1e-5, fused=True)

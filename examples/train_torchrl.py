@@ -1,18 +1,18 @@
 """TorchRL PPO: the provider and the users of the bidding game learn together, one policy for each role.
 
-Needs the `torchrl` extra. It prints the revenue in a round, on networks that training never saw.
+Needs the `torchrl` extra. It prints the share of the optimum, on networks that training never saw.
 """
 
 import argparse
 
-import numpy as np
 import torch
 from tensordict.nn import NormalParamExtractor, TensorDictModule, TensorDictSequential
 from torchrl.envs import ExplorationType, set_exploration_type
 from torchrl.modules import MLP, ProbabilisticActor, TanhNormal, ValueOperator
 from torchrl.objectives import ClipPPOLoss, ValueEstimators
 
-from ua_env import agents, bidding_v0
+from ua_env import baselines, bidding_v0
+from ua_env.integrations import training_seed
 from ua_env.integrations.torchrl import TorchRLEnv, TorchRLPolicy
 
 parser = argparse.ArgumentParser(description=__doc__)
@@ -23,7 +23,8 @@ parser.add_argument("--seed", type=int, default=0)
 args = parser.parse_args()
 
 torch.manual_seed(args.seed)
-env = TorchRLEnv(bidding_v0.batch_env(args.scenario, num_envs=128))
+games = bidding_v0.batch_env(args.scenario, num_envs=128, end="termination")
+env = TorchRLEnv(games, seed_offset=training_seed(args.seed))
 env.set_seed(args.seed)
 turns = env.game.turns
 
@@ -69,12 +70,11 @@ for _ in range(args.iterations):
                 torch.nn.utils.clip_grad_norm_(losses[role].parameters(), 1.0)
                 optimizers[role].step()
 
-test_env = bidding_v0.parallel_env(args.scenario)
 contenders = {
-    "random": {role: agents.RandomPolicy(test_env, role) for role in turns},
-    "trained": {role: TorchRLPolicy(actors[role], role) for role in turns},
-    "scripted": agents.scripted(test_env),
+    "random": dict.fromkeys(turns, "random"),
+    "trained": {role: TorchRLPolicy(actors[role], role, env=env) for role in turns},
+    "scripted": {},
 }
 for name, policies in contenders.items():
-    revenue = [agents.run_episode(test_env, policies, seed=10**6 + n).revenue.mean() for n in range(args.test_episodes)]
-    print(f"{name}: {np.mean(revenue):.2f} +- {np.std(revenue, ddof=1) / len(revenue) ** 0.5:.2f}")
+    report = baselines.evaluate("bidding", args.scenario, episodes=args.test_episodes, **policies)
+    print(f"{name}: {report.estimate('score'):.3f}")

@@ -1,3 +1,7 @@
+import sys
+from functools import partial
+from types import ModuleType
+
 import gymnasium
 import numpy as np
 import pytest
@@ -10,7 +14,7 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormalize, VecVideoRecorder
 
-from ua_env import agents, association_v0, bidding_v0, pricing_v0
+from ua_env import agents, association_v0, balancing_v0, bidding_v0, handover_v0, pricing_v0
 from ua_env.integrations import training_seed
 from ua_env.integrations.sb3 import SB3Policy, SB3VecEnv
 
@@ -20,6 +24,12 @@ ROUTES = [
     (pricing_v0.batch_users_env, pricing_v0.users_env),
     (bidding_v0.batch_users_env, bidding_v0.users_env),
 ]
+MORE_ROUTES = [
+    (handover_v0.batch_env, handover_v0.parallel_env),
+    (balancing_v0.batch_env, balancing_v0.parallel_env),
+    (pricing_v0.batch_accounts_env, pricing_v0.accounts_env),
+    (partial(bidding_v0.batch_users_env, candidates=2), partial(bidding_v0.users_env, candidates=2)),
+]
 
 
 def rows(results):
@@ -27,12 +37,13 @@ def rows(results):
 
 
 @pytest.mark.parametrize("autoreset", [True, False])
-@pytest.mark.parametrize(("batched", "single"), ROUTES)
+@pytest.mark.parametrize(("batched", "single"), ROUTES + MORE_ROUTES)
 def test_slots_replay_single_envs_across_episodes(batched, single, autoreset):
     env = SB3VecEnv(batched("tiny", 2, max_rounds=3, autoreset=autoreset))
     singles = [single("tiny", max_rounds=3) for _ in range(2)]
-    policy = agents.RandomPolicy(env, "user")
-    assert env.seed(5) == [5] * 6 + [6] * 6
+    policy = agents.RandomPolicy(env, *env.env.roles)
+    slots = env.num_envs
+    assert env.seed(5) == [5] * (slots // 2) + [6] * (slots // 2)
     observations = env.reset()
     np.testing.assert_array_equal(observations, rows(each.reset(seed=5 + n)[0] for n, each in enumerate(singles)))
     for step in range(1, 8):
@@ -44,8 +55,8 @@ def test_slots_replay_single_envs_across_episodes(batched, single, autoreset):
         )
         last = step % 3 == 0
         np.testing.assert_array_equal(rewards, rows(earned).astype(np.float32))
-        assert dones.tolist() == [info["TimeLimit.truncated"] for info in infos] == [last] * 12
-        assert ["terminal_observation" in info for info in infos] == [last] * 12
+        assert dones.tolist() == [info["TimeLimit.truncated"] for info in infos] == [last] * slots
+        assert ["terminal_observation" in info for info in infos] == [last] * slots
         assert all(expected.items() <= info.items() for expected, info in zip(rows(told), infos, strict=True))
         if last:
             np.testing.assert_array_equal([info["terminal_observation"] for info in infos], rows(seen))
@@ -100,18 +111,19 @@ def test_each_slot_gets_its_own_mask():
 
 
 @pytest.mark.parametrize("vector", [False, True])
-def test_the_video_recorder_films_the_first_game(vector, tmp_path):
-    pytest.importorskip("moviepy")
+def test_the_video_recorder_films_the_first_game(vector, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "moviepy", ModuleType("moviepy"))  # only encoding the frames needs it
     options = {"scenario": "tiny", "num_envs": 2, "render_mode": "rgb_array"}
     games = (
         gymnasium.make_vec("ua_env/AssociationUser-v0", **options) if vector else association_v0.batch_env(**options)
     )
-    env = VecVideoRecorder(SB3VecEnv(games), tmp_path, lambda step: step == 0, video_length=1)
+    env = VecVideoRecorder(SB3VecEnv(games), tmp_path, lambda step: step == 0, video_length=9)
     env.reset()
-    np.testing.assert_array_equal(env.recorded_frames, games.render() if vector else [games.render()])
     env.step(np.ones(env.num_envs))
-    (video,) = tmp_path.glob("*.mp4")
-    assert video.stat().st_size > 1000
+    frames, env.recorded_frames = env.recorded_frames, []
+    assert len(frames) == 2
+    assert not np.array_equal(*frames)
+    np.testing.assert_array_equal(frames[1], games.render()[0] if vector else games.render())
 
 
 def test_runs_with_their_own_offsets_share_no_network():
@@ -172,6 +184,7 @@ def test_gymnasium_ids_pass_sb3s_checker_and_train(name):
     env = make_vec_env(name, n_envs=2, env_kwargs={"scenario": "tiny", "max_rounds": 3})
     model = PPO("MlpPolicy", env, n_steps=8, batch_size=16, n_epochs=1, seed=0).learn(16)
     assert [episode["l"] for episode in model.ep_info_buffer] == [3] * 4
+    assert env.action_space.contains(SB3Policy(model)(env.reset()[0]))
 
 
 @pytest.mark.parametrize("single", [single for _, single in ROUTES])

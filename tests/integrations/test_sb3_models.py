@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from functools import partial
 
 import gymnasium
 import numpy as np
@@ -17,9 +18,10 @@ from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3.common.callbacks import CheckpointCallback
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
-from stable_baselines3.common.vec_env import VecEnvWrapper, VecFrameStack, VecMonitor, VecNormalize
+from stable_baselines3.common.vec_env import SubprocVecEnv, VecEnvWrapper, VecFrameStack, VecMonitor, VecNormalize
+from trained import forgetful
 
-from ua_env import agents, baselines, pricing_v0
+from ua_env import agents, association_v0, balancing_v0, baselines, handover_v0, pricing_v0
 from ua_env.agents.sb3_model import SavedModel
 from ua_env.integrations.sb3 import SB3Policy, SB3VecEnv
 
@@ -57,10 +59,15 @@ CASES = [
 ]
 
 
+def uneven_prices(observation):
+    """Some of a user's links are worth their price and some are not, so that its mask matters."""
+    return np.sin(np.arange(18) * 2 + 9 * observation[1])
+
+
 def trained(case, callback=None):
     role, algorithm, *wrappers = case.split()
     if role == "user":
-        games = pricing_v0.batch_users_env(num_envs=EPISODES, end="termination", **GAME)
+        games = pricing_v0.batch_users_env(num_envs=EPISODES, provider=uneven_prices, end="termination", **GAME)
     else:
         games = gymnasium.make_vec("ua_env/PricingProvider-v0", 1 if algorithm == "ars" else EPISODES, **GAME)
     env = VecMonitor(SB3VecEnv(games))
@@ -89,8 +96,9 @@ def own_returns(model):
     return np.reshape(totals, (EPISODES, -1)).sum(axis=1)
 
 
-def scored(policy, role="user", **options):
-    report = baselines.evaluate("pricing", episodes=EPISODES, seed=SEED, **{role: policy}, **GAME, **options)
+def scored(policy, role="user"):
+    lineup = {"provider": uneven_prices} | {role: policy}
+    report = baselines.evaluate("pricing", episodes=EPISODES, seed=SEED, **lineup, **GAME)
     return report["total_user_utility" if role == "user" else "total_revenue"]
 
 
@@ -122,14 +130,7 @@ def test_a_model_and_its_zip_earn_what_sb3s_own_loop_does(case, tmp_path):
 @pytest.mark.parametrize("case", ["user recurrent", "user ppo stack", "provider recurrent normalize"])
 def test_those_scores_need_the_memory(case):
     model, role = trained(case), case.split()[0]
-    policy = SB3Policy(model)
-
-    def forgetful(observation):
-        policy.start_episode(0)
-        return policy(observation)
-
-    forgetful.batched = True
-    assert not np.allclose(scored(forgetful, role), own_returns(model), rtol=1e-2)
+    assert not np.allclose(scored(forgetful(SB3Policy(model)), role), own_returns(model), rtol=1e-2)
 
 
 @pytest.mark.parametrize("case", ["user ppo normalize", "user masked"])
@@ -141,7 +142,7 @@ def test_those_scores_need_the_normalizer_and_the_masks(case):
 def test_memory_follows_the_episodes_of_an_env_and_is_never_shared_between_agents():
     model = trained("user recurrent")
     policy, env = SB3Policy(model), pricing_v0.parallel_env(**GAME)
-    episodes = [agents.run_episode(env, agents.scripted(env) | {"user": policy}, seed=SEED + n) for n in range(3)]
+    episodes = [agents.run_episode(env, {"provider": uneven_prices, "user": policy}, seed=SEED + n) for n in range(3)]
     np.testing.assert_allclose([each.utilities.sum() for each in episodes], own_returns(model)[:3], atol=1e-4)
     observations, _ = pricing_v0.users_env(**GAME).reset(seed=0)
     assert env.action_space("user_0").contains(policy(observations["user_0"]))
@@ -263,3 +264,42 @@ def test_a_wrapper_that_only_shapes_rewards_is_let_through_and_left_as_it_was():
         scored(SB3Policy(model)), scored(lambda seen: model.predict(seen, deterministic=True)[0])
     )
     np.testing.assert_array_equal(env.state(), before)
+
+
+@pytest.mark.parametrize(
+    ("game", "seat", "games", "options"),
+    [
+        ("handover", "user", handover_v0.batch_env, {"reward": "own"}),
+        ("balancing", "station", balancing_v0.batch_env, {"reward": "team"}),
+        ("pricing", "account", pricing_v0.batch_accounts_env, {}),
+        ("association", "user", partial(association_v0.batch_env, candidates=2), {}),
+        ("association", "controller", partial(gymnasium.make_vec, "ua_env/AssociationController-v0"), {}),
+    ],
+)
+def test_every_other_seat_earns_what_sb3s_own_loop_does(game, seat, games, options, tmp_path):
+    env = VecMonitor(SB3VecEnv(games(num_envs=EPISODES, **GAME, **options)))
+    kind = sb3_contrib.MaskablePPO if seat == "account" else sb3.PPO
+    model = kind("MlpPolicy", VecFrameStack(VecNormalize(env), 2), seed=0, **SMALL).learn(1)
+    path, expected = save(model, tmp_path / "model.zip"), own_returns(model)
+    view = {"candidates": 2} if (game, seat) == ("association", "user") else {}
+    for policy in (SB3Policy(model), str(path)):
+        report = baselines.evaluate(game, episodes=EPISODES, seed=SEED, **{seat: policy}, **GAME, **options, **view)
+        earned = report["total_revenue" if seat == "account" else "total_user_utility"]
+        if seat == "station":  # each of the three gets the team's reward
+            earned = 3 * earned
+        np.testing.assert_allclose(earned, expected, rtol=1e-4)
+
+
+def test_a_zip_knows_its_frames(tmp_path):
+    for case in ("user ppo", "user ppo stack", "user ppo normalize stack", "user ppo stack normalize"):
+        assert SavedModel.read(save(trained(case), tmp_path / "model.zip")).frame_sizes[0] == 13
+
+
+def test_a_model_in_other_processes_gets_its_masks_and_pickles():
+    env = make_vec_env(
+        "ua_env:ua_env/PricingUser-v0", 1, env_kwargs=GAME, vec_env_cls=partial(SubprocVecEnv, start_method="fork")
+    )
+    model = sb3_contrib.MaskablePPO("MlpPolicy", VecNormalize(env), seed=0, n_steps=21, batch_size=21).learn(1)
+    policy = SB3Policy(model)
+    env.close()
+    np.testing.assert_array_equal(scored(pickle.loads(pickle.dumps(policy))), scored(policy))

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -8,7 +10,7 @@ from tensordict.nn import TensorDictModule, TensorDictSequential
 from torchrl import collectors
 from torchrl.envs import PettingZooWrapper, check_env_specs
 
-from ua_env import agents, association_v0, bidding_v0, pricing_v0
+from ua_env import agents, association_v0, balancing_v0, bidding_v0, handover_v0, pricing_v0
 from ua_env.integrations.torchrl import TorchRLEnv, TorchRLPolicy
 
 ROUTES = [
@@ -17,6 +19,10 @@ ROUTES = [
     (association_v0.batch_env, association_v0.parallel_env),
     (pricing_v0.batch_users_env, pricing_v0.users_env),
     (bidding_v0.batch_users_env, bidding_v0.users_env),
+    (handover_v0.batch_env, handover_v0.parallel_env),
+    (balancing_v0.batch_env, balancing_v0.parallel_env),
+    (pricing_v0.batch_accounts_env, pricing_v0.accounts_env),
+    (partial(pricing_v0.batch_env, candidates=2), partial(pricing_v0.parallel_env, candidates=2)),
 ]
 
 
@@ -51,11 +57,30 @@ def test_rollout_replays_a_single_env_across_episodes(batched, single):
         np.testing.assert_equal(by_agent(after, "observation"), observations)
         assert by_agent(after, "reward") == {agent: np.float32(reward) for agent, reward in rewards.items()}
         np.testing.assert_array_equal(after["state"], reference.state())
-        assert after["user", "info", "station"].ravel().tolist() == [infos[a]["station"] for a in env.group_map["user"]]
+        for role, names in env.group_map.items():
+            for key in infos[names[0]]:
+                assert after[role, "info", key].ravel().tolist() == pytest.approx([infos[name][key] for name in names])
         assert after["done"].item() == after["truncated"].item() == (not reference.agents)
         assert not after["terminated"].item()
         if not reference.agents:
             observations, _ = reference.reset()
+
+
+def test_terminations_masks_and_unobserved_turns_pass_through():
+    options = {"max_rounds": 2, "end": "termination", "action_mask": True}
+    env = TorchRLEnv(pricing_v0.batch_env("tiny", 2, off_turn_observations=False, **options), seed_offset=100)
+    check_env_specs(env, break_when_any_done="both")
+    env.set_seed(1)
+    steps = env.rollout(9)
+    assert steps["next", "terminated"][0].ravel().tolist() == [False, False, False, True]
+    assert not steps["next", "truncated"].any()
+    assert not steps["user", "observation"][:, ::2].any()
+    assert not steps["provider", "observation"][:, 1::2].any()
+    reference = pricing_v0.batch_env("tiny", 2, **options)
+    reference.reset(seed=101)
+    observations, *_, infos = reference.step({"provider": steps["provider", "action"][:, 0, 0].numpy()})
+    np.testing.assert_array_equal(steps["user", "observation"][:, 1], observations["user"])
+    np.testing.assert_array_equal(steps["user", "action_mask"][:, 1], infos["user"]["action_mask"])
 
 
 def test_a_collector_keeps_episodes_apart():

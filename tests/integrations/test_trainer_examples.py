@@ -1,10 +1,14 @@
 import re
+import runpy
 import subprocess
 import sys
 from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
+
+from ua_env import baselines
+from ua_env.integrations import training_seed
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -13,10 +17,14 @@ def run_example(script, needs, *arguments):
     if find_spec(needs) is None:
         pytest.skip(f"{needs} is not installed")
     result = subprocess.run(
-        [sys.executable, EXAMPLES / script, *arguments], capture_output=True, text=True, timeout=600
+        [sys.executable, EXAMPLES / script, *arguments], capture_output=True, encoding="utf-8", timeout=600
     )
     assert result.returncode == 0, result.stderr
     return result.stdout
+
+
+def scores(output):
+    return {name: float(score) for name, score in re.findall(r"^([\w-]+): (\S+) ±", output, re.MULTILINE)}
 
 
 @pytest.mark.parametrize(
@@ -31,5 +39,21 @@ def run_example(script, needs, *arguments):
 def test_a_short_run_beats_random(script, needs, iterations, monkeypatch):
     monkeypatch.setenv("PYTHONHASHSEED", "0")  # Without it, a seeded RLlib run does not repeat.
     output = run_example(script, needs, f"--iterations={iterations}", "--test-episodes=20")
-    scores = {name: float(score) for name, score in re.findall(r"^(\w+): (\S+) \+-", output, re.MULTILINE)}
-    assert scores["trained"] > scores["random"]
+    assert scores(output)["trained"] > scores(output)["random"]
+
+
+@pytest.mark.parametrize(("game", "role"), [("handover", "user"), ("balancing", "station")])
+def test_a_short_cellular_run_beats_random(game, role, monkeypatch, capsys):
+    pytest.importorskip("stable_baselines3")
+    monkeypatch.setattr(sys, "argv", ["example", "--scenario=small", "--iterations=10", "--test-episodes=4"])
+    runpy.run_path(str(EXAMPLES / f"train_{game}.py"))
+    random = baselines.evaluate(game, "small", episodes=4, **{role: "random"})
+    assert scores(capsys.readouterr().out)["trained"] > random["score"].mean()
+
+
+def test_training_seeds_are_far_from_each_other_and_from_any_test():
+    assert 2**32 < training_seed(0) == training_seed(1) - training_seed(0)
+    assert training_seed(2**32 - 1) < 2**81
+    for bad in (-1, 2**32, 0.5):
+        with pytest.raises(ValueError, match="run's seed"):
+            training_seed(bad)

@@ -1,0 +1,32 @@
+"""Stable-Baselines3 PPO: the stations of the balancing game learn one shared policy, which plays on any network.
+
+Needs the `sb3` extra. It prints the score against the best possible schedule, on networks that training never saw.
+"""
+
+import argparse
+
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import VecNormalize
+
+from ua_env import balancing_v0, baselines
+from ua_env.integrations import training_seed
+from ua_env.integrations.sb3 import SB3Policy, SB3VecEnv
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--scenario", default="hetnet-crowds")
+parser.add_argument("--iterations", type=int, default=150, help="each plays 20 rounds of 8 games")
+parser.add_argument("--test-episodes", type=int, default=20)
+parser.add_argument("--seed", type=int, default=0)
+args = parser.parse_args()
+
+games = balancing_v0.batch_env(args.scenario, num_envs=8, end="termination")
+env = VecNormalize(SB3VecEnv(games, seed_offset=training_seed(args.seed), infos=False), gamma=0.7)
+samples = 20 * env.num_envs
+model = PPO(
+    "MlpPolicy", env, n_steps=20, batch_size=samples // 8, n_epochs=3, learning_rate=2e-3, gamma=0.7, seed=args.seed
+)
+model.learn(args.iterations * samples)
+
+for name, policy in {"fixed-bias": "fixed-bias", "trained": SB3Policy(model), "load-pricer": "load-pricer"}.items():
+    report = baselines.evaluate("balancing", args.scenario, station=policy, episodes=args.test_episodes)
+    print(f"{name}: {report.estimate('score'):.3f}")
