@@ -131,5 +131,5 @@ def are_stacked(rows: Array, size: int) -> bool:
     if rows.shape[1] % size or size <= ROUND:
         return False
     frames = rows.reshape(len(rows), -1, size)
-    blank, rising = ~frames.any(axis=-1), np.diff(frames[..., ROUND], axis=1) > 0
+    blank, rising = frames.max(axis=-1) == 0, np.diff(frames[..., ROUND], axis=1) > 0
     return frames.shape[1] == 1 or bool((blank | (frames[..., TURN] == 1)).all() and (blank[:, :-1] | rising).all())

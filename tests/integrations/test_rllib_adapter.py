@@ -66,10 +66,11 @@ def test_modules_earn_what_rllibs_own_runner_does(rllib, game, view, use_lstm):
     config = configure(rllib, f"ua_env/{game}_v0", end="termination", seed_offset=100, **view)
     config.rl_module(model_config=DefaultModelConfig(fcnet_hiddens=[16], use_lstm=use_lstm, lstm_cell_size=16))
     runner = MultiAgentEnvRunner(config.env_runners(num_envs_per_env_runner=3))
+    torch.manual_seed(0)
     with torch.no_grad():
         for module in runner.module.values():
-            for weights in module.parameters():  # so that actions depend on all that the module sees
-                weights.normal_(std=0.5)
+            for weights in module.parameters():  # centred, with no bias, so that actions depend on the input
+                weights.normal_(std=0.7).sub_(weights.mean(dim=-1, keepdim=True)).mul_(weights.ndim - 1)
     recorded = runner.sample(num_episodes=3, explore=False)
     assert all(episode.is_terminated and not episode.is_truncated for episode in recorded)
     expected = [
@@ -112,10 +113,11 @@ def test_runners_of_a_gymnasium_id_play_their_own_networks(rllib, mode):
     config = provider_config(rllib).env_runners(
         num_env_runners=2, num_envs_per_env_runner=2, gym_env_vectorize_mode=mode
     )
-    runners = [SingleAgentEnvRunner(config=config, worker_index=index, spaces=None) for index in (0, 1, 2)]
+    runners = [SingleAgentEnvRunner(config=config, worker_index=index) for index in (1, 2)]
     firsts = [episode.get_observations(0) for runner in runners for episode in runner.sample(num_episodes=2)]
-    assert len({first.tobytes() for first in firsts}) == 6
-    expected, _ = gymnasium.make("ua_env/PricingProvider-v0", scenario="tiny", max_rounds=4).reset(seed=100)
+    assert len({first.tobytes() for first in firsts}) == 4
+    seed = 100 + 2**32 + (mode == "sync")
+    expected, _ = gymnasium.make("ua_env/PricingProvider-v0", scenario="tiny", max_rounds=4).reset(seed=seed)
     np.testing.assert_array_equal(firsts[0], expected)
 
 

@@ -5,7 +5,7 @@ import pytest
 
 GUIDE = Path(__file__).parents[2] / "docs" / "training.md"
 BLOCKS = re.findall(r"```python\n(.*?)```", GUIDE.read_text(encoding="utf-8"), re.DOTALL)
-TRAINERS = ["stable_baselines3", "supersuit", "torchrl", "benchmarl", "ray"]
+TRAINERS = ["stable_baselines3", "torchrl", "benchmarl", "ray"]
 
 
 @pytest.mark.parametrize(

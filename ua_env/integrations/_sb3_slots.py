@@ -45,12 +45,11 @@ class RoleSlots:
     def step(self, actions: Any) -> Step:
         shape = self.env.game.actions[self._role].shape
         moves = real_array(actions, (self.env.num_envs * self.per_game, *shape), self._role)
-        *arrays, infos = (
-            part[self._role] for part in self.env.step({self._role: moves.reshape(self._leading + shape)})
-        )
-        columns = {key: self._flat(column) for key, column in infos.items()}
+        *arrays, infos = self.env.step({self._role: moves.reshape(self._leading + shape)})
+        observations, rewards, terminated, truncated = (self._flat(by_role[self._role]) for by_role in arrays)
+        columns = {key: self._flat(column) for key, column in infos[self._role].items()}
         final = columns.pop("final_obs", None)
-        return Step(*map(self._flat, arrays), columns, final)
+        return Step(observations, rewards, terminated, truncated, columns, final)
 
     def masks(self, observations: Array) -> Bools:
         masks: Bools = self.env.game.action_mask(self._role, observations)

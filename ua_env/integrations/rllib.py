@@ -18,9 +18,9 @@ from ua_env.games.catalog import GAMES
 
 import_extra("ray.rllib", "rllib")
 import_extra("torch", "rllib")
+tree = import_extra("tree", "rllib")
 
 import torch
-import tree
 from ray.rllib.core import Columns
 from ray.tune.registry import register_env
 
