@@ -2,7 +2,8 @@
 
 from typing import Unpack
 
-from ua_env.agents.balancing import FixedBiasStation, LoadPricer, NoPriceStation
+from ua_env import agents
+from ua_env.agents.pretrained import pretrained
 from ua_env.envs import BatchEnv, GameEnv
 from ua_env.envs.aec import AECGameEnv
 from ua_env.envs.factory import register_game
@@ -16,7 +17,12 @@ _factory = register_game(
     BalancingGame,
     GameSpec(
         strategies={
-            "station": {"load-pricer": LoadPricer, "no-price": NoPriceStation, "fixed-bias": FixedBiasStation},
+            "station": {
+                "load-pricer": agents.LoadPricer,
+                "no-price": agents.NoPriceStation,
+                "fixed-bias": agents.FixedBiasStation,
+                "pretrained": pretrained,
+            },
         },
         seats=("station", "controller"),
         scenario="hetnet-crowds",

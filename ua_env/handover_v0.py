@@ -2,7 +2,8 @@
 
 from typing import Unpack
 
-from ua_env.agents.handover import A3Handover, LoadAwareHandover, StrongestSignalHandover
+from ua_env import agents
+from ua_env.agents.pretrained import pretrained
 from ua_env.envs import BatchEnv, GameEnv
 from ua_env.envs.aec import AECGameEnv
 from ua_env.envs.factory import register_game
@@ -16,7 +17,12 @@ _factory = register_game(
     HandoverGame,
     GameSpec(
         strategies={
-            "user": {"load-aware": LoadAwareHandover, "strongest-signal": StrongestSignalHandover, "a3": A3Handover},
+            "user": {
+                "load-aware": agents.LoadAwareHandover,
+                "strongest-signal": agents.StrongestSignalHandover,
+                "a3": agents.A3Handover,
+                "pretrained": pretrained,
+            },
         },
         seats=("user", "controller"),
         scenario="hetnet-small",

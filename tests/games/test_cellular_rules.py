@@ -163,3 +163,8 @@ def test_log_fields_read_back_and_clip():
 def test_a_bad_option_is_named(name, options, message):
     with pytest.raises(ValueError, match=message):
         MODULES[name].parallel_env("tiny", **options)
+
+
+def test_too_many_borders_are_refused_before_memory_is_spent():
+    with pytest.raises(ValueError, match="20,000 stations squared"):
+        Table("balancing", Network(np.ones((1, 20_000)), [1] * 20_000))

@@ -91,8 +91,9 @@ class BalancingGame(CellularGame[BalancingState]):
             "pressure": np.exp2(state.pressure),
             "throughput": np.exp2(_station_totals(utility, station, load.shape) / np.maximum(load, 1)) * (load > 0),
         }
-        listed = borders.stations.reshape(len(load), -1)
-        return {name: at_station(each, listed).reshape(borders.stations.shape) for name, each in by_station.items()} | {
+        listed, shape = borders.stations.reshape(len(load), -1), borders.stations.shape
+        seen: FieldValues = {name: at_station(each, listed).reshape(shape) for name, each in by_station.items()}
+        return seen | {
             "near_inside": borders.near_inside,
             "near_outside": borders.near_outside,
             "demand": borders.demand,

@@ -98,7 +98,7 @@ class HandoverGame(CellularGame[HandoverState]):
         load, streams = loads(candidates[..., 0], self.num_stations), networks.capacity
         shares = stream_share(load, streams), stream_share(load + 1, streams)
         stations = np.stack([networks.is_macro, load, streams, *shares], axis=-1)
-        lots = (np.arange(self.num_users) * _LOT_STEP_BY_USER + state.steps * _LOT_STEP_BY_ROUND) % 1
+        lots: Array = (np.arange(self.num_users) * _LOT_STEP_BY_USER + state.steps * _LOT_STEP_BY_ROUND) % 1
         rows = np.empty((*state.station.shape, self._agent_layout.size), np.float32)
         users, links = (state.last_station, state.dwell, lots), (state.signals, state.last_signals, networks.rates)
         _describe(rows, state.steps / self.max_rounds, candidates, users, links, stations, networks.bandwidths)

@@ -22,7 +22,8 @@ def price_colours(prices: Floats) -> Array:
 def heading(azimuths: Floats) -> Floats:
     """(..., 2) on the screen, and 0 for an omnidirectional station."""
     radians = np.radians(azimuths)
-    return np.nan_to_num(np.stack([np.cos(radians), -np.sin(radians)], axis=-1))
+    headings: Floats = np.nan_to_num(np.stack([np.cos(radians), -np.sin(radians)], axis=-1))
+    return headings
 
 
 def draw_station(canvas: Canvas, place: Floats, radius: float, macro: bool, azimuth: float, fill: Colour) -> None:
