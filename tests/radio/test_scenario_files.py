@@ -25,7 +25,7 @@ LATER = [
 @pytest.fixture
 def load(tmp_path):
     def load(text):
-        (tmp_path / "scenario.toml").write_text(text)
+        (tmp_path / "scenario.toml").write_text(text, "utf-8")
         return Scenario.load(tmp_path / "scenario.toml")
 
     return load
@@ -55,6 +55,15 @@ def test_a_table_changes_only_its_keys_of_a_preset(load):
     assert load('preset = "uma"\n[channel]\nmodel = "hetnet"').channel == HetNetChannel()
 
 
+def test_old_line_ends_are_read_and_a_code_page_is_doubted(tmp_path):
+    path, text = tmp_path / "old.toml", '[[sites]]\rx = 0\ry = 0\rname = "École"\r'
+    path.write_bytes(text.encode("utf-16"))
+    assert Scenario.load(path).sites.names == ("École",)
+    path.write_bytes(text.encode("cp1252"))
+    with pytest.warns(UserWarning, match="old.toml: not UTF-8"):
+        assert Scenario.load(path).sites.names == ("École",)
+
+
 def test_files_of_sites_and_paths_replace_a_presets_places(load, tmp_path):
     (tmp_path / "sites.csv").write_text("east,north\n0,0\n0.4,0.3\n")
     (tmp_path / "paths.csv").write_text("time,id,east,north\n0,a,0,0\n10,a,0.1,0\n")
@@ -77,6 +86,7 @@ def test_files_of_sites_and_paths_replace_a_presets_places(load, tmp_path):
         pytest.param("side = 1" + "0" * 5000, "too large", id="too many digits"),
         pytest.param("[[sites]]\nx = 0\ny = 0\ncapacity = 0x" + "f" * 5000, "capacity.*too large", id="huge hex"),
         ("[layout]\nring = 2", "line 2: unknown key 'ring'"),
+        ("speed = 1\nside =\u00a05", r"line 2.*'side =.xa05'"),
         ("layout = 2", r"layout must be a \[layout\] table"),
         ("[layout]\nspacing = -5", "spacing must be above 0"),
         ("[indoors]\nshare = 1", "unknown key 'indoors'"),

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from ua_env._compiled import kernel
 from ua_env._support import Bools, Floats, Ints
 from ua_env.radio.hexgrid import HexGrid
 from ua_env.radio.randomness import Generators, uniforms
@@ -53,28 +54,34 @@ class GridUsers(Users):
     centres: Floats
     #: (B, K), and infinite for a user that never turns.
     radii: Floats
-    #: (3, B, K) each user's heading, and its offset from its centre along that heading and to the left of it.
-    course: Floats
+    #: (B, K, 2) each user's offset from its centre, and its heading as a unit vector.
+    offsets: Floats
+    headings: Floats
 
     def set_off(self, rngs: Generators) -> Self:
-        heading = 2 * np.pi * uniforms(rngs, self.radii.shape[1])
-        east, north = self.course[1:]  # the heading so far is 0
-        cos, sin = np.cos(heading), np.sin(heading)
-        return replace(self, course=np.array([heading, east * cos + north * sin, north * cos - east * sin]))
+        angles = 2 * np.pi * uniforms(rngs, self.radii.shape[1])
+        return replace(self, headings=np.stack([np.cos(angles), np.sin(angles)], axis=-1))
 
     def step(self, rngs: Generators) -> Self:
-        course = self.course.copy()
-        heading, along, left = course
-        along += self.stride
-        outside = along**2 + left**2 > self.radii**2
-        # Between bounces a user crosses equal chords, each turned from the last by one angle.
-        half_chord = np.sqrt(np.maximum(self.radii[outside] ** 2 - left[outside] ** 2, 1e-18))
-        bounces = np.floor(along[outside] / (2 * half_chord) + 0.5)
-        along[outside] -= 2 * half_chord * bounces
-        heading[outside] -= 2 * np.arctan2(half_chord, left[outside]) * bounces
-        cos, sin = np.cos(heading), np.sin(heading)
-        offsets = np.stack([along * cos - left * sin, along * sin + left * cos], axis=-1)
-        return replace(self, positions=self.grid.folded(self.centres + offsets), course=course)
+        offsets, headings = self.offsets.copy(), self.headings.copy()
+        _go_on(offsets.reshape(-1, 2), headings.reshape(-1, 2), self.radii.ravel(), float(self.stride))
+        return replace(self, positions=self.grid.folded(self.centres + offsets), offsets=offsets, headings=headings)
+
+
+@kernel
+def _go_on(offsets: Floats, headings: Floats, radii: Floats, stride: float) -> None:
+    """Move (N, 2) offsets by `stride`, inside circles about the origin."""
+    for n in range(len(radii)):
+        cos, sin = headings[n, 0], headings[n, 1]
+        along, left = offsets[n, 0] * cos + offsets[n, 1] * sin + stride, offsets[n, 1] * cos - offsets[n, 0] * sin
+        if along * along + left * left > radii[n] * radii[n]:
+            # Between bounces a user crosses equal chords, each turned from the last by one angle.
+            half_chord = math.sqrt(max(radii[n] * radii[n] - left * left, 1e-18))
+            bounces = np.floor(along / (2 * half_chord) + 0.5)
+            along -= 2 * half_chord * bounces
+            angle = math.atan2(sin, cos) - 2 * math.atan2(half_chord, left) * bounces
+            headings[n, 0], headings[n, 1] = cos, sin = math.cos(angle), math.sin(angle)
+        offsets[n, 0], offsets[n, 1] = along * cos - left * sin, along * sin + left * cos
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

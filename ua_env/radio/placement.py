@@ -110,9 +110,14 @@ class Placement:
         positions = grid.folded(centres + offsets)
         if not self._stride:
             return Users(positions=positions)
-        course = np.array([np.zeros(shape), offsets[..., 0], offsets[..., 1]])
         return GridUsers(
-            positions=positions, stride=self._stride, grid=grid, centres=centres, radii=radii, course=course
+            positions=positions,
+            stride=self._stride,
+            grid=grid,
+            centres=centres,
+            radii=radii,
+            offsets=offsets,
+            headings=np.zeros_like(offsets),
         )
 
 

@@ -1,6 +1,7 @@
 """A scenario's fields in TOML files. A file that uses no later field is written in the first format."""
 
 import json
+import re
 import tomllib
 from collections.abc import Iterable
 from dataclasses import fields, replace
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ua_env._support import atomic_path, check_choice
+from ua_env.files.notes import doubt
 from ua_env.files.table import TableLike
 from ua_env.files.text import FilePath, TextFile, check_version
 from ua_env.radio.antenna import SectorAntenna
@@ -88,7 +90,7 @@ def _pairs(table: dict[str, Any]) -> str:
 
 def load_fields(path: FilePath) -> dict[str, Any]:
     """All that `Scenario` needs to build what a file describes. Other files are named relative to it."""
-    text = "".join(TextFile(path).lines())
+    text = _read(path)
     table = _parse(text)
     check_version(table.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
     files = {key: Path(path).parent / table[key] for key in ("sites", "trace") if isinstance(table.get(key), str)}
@@ -133,13 +135,25 @@ def place_fields(
     return found | {"trace": trace} | {key: value for key, value in changes.items() if key not in options}
 
 
+def _read(path: FilePath) -> str:
+    try:
+        file = TextFile(path, "utf-8")
+    except ValueError:
+        file = TextFile(path)
+        if any(not line.partition("#")[0].isascii() for line in file.lines()):
+            doubt("not UTF-8, as TOML should be, so its names may be misread; save it as UTF-8")
+    return re.sub(r"\r\n?", "\n", "".join(file.lines()))
+
+
 def _parse(text: str) -> dict[str, Any]:
     try:
         table = tomllib.loads(text)
     except RecursionError:
         raise ValueError(f"lists or tables are nested more than {_DEEPEST} deep") from None
-    except tomllib.TOMLDecodeError:
-        raise
+    except tomllib.TOMLDecodeError as error:
+        line = re.search(r"at line (\d+),", str(error))
+        shown = "" if line is None else ": " + repr(text.split("\n")[int(line[1]) - 1][:80])
+        raise ValueError(f"{error}{shown}") from None
     except ValueError:  # Python's own limit on digits
         raise ValueError(f"the file {_TOO_LARGE}") from None
     if not table:
