@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from numba import uint64
-from numba.extending import intrinsic
+from numba.extending import intrinsic, is_jitted
 
 from ua_env._compiled import kernel
 from ua_env._support import Array, Floats, Ints
@@ -21,7 +21,7 @@ _PCG64_MULTIPLIER = np.uint64(0x2360ED051FC65DA4), np.uint64(0x4385DF649FCCF645)
 def draw_fading(rngs: Generators, num_users: int, antennas: Ints, low: float, high: float) -> Floats:
     """(B, K, J) each link's fading power, summed over `antennas[j]` antennas that are uniform on [low, high]."""
     each, floors = int(antennas.max()) * num_users * len(antennas), low * antennas.astype(np.float64)
-    is_large = each >= _FEWEST_OF_EACH and each * len(rngs) >= _FEWEST_COMPILED
+    is_large = each >= _FEWEST_OF_EACH and each * len(rngs) >= _FEWEST_COMPILED and is_jitted(_fill)
     generators = {rng.bit_generator: None for rng in rngs}
     if is_large and len(generators) == len(rngs) and all(type(one) is np.random.PCG64 for one in generators):
         return _draw_compiled(list(generators), num_users, antennas, high - low, floors)

@@ -12,13 +12,11 @@ from ua_env.files.notes import naming
 from ua_env.files.table import TableLike
 from ua_env.files.text import FilePath
 from ua_env.radio.network import Network
-from ua_env.radio.presets import PRESETS, preset_fields
+from ua_env.radio.presets import preset_fields
 from ua_env.radio.sampler import Sampler
 from ua_env.radio.scenario_files import load_fields, place_fields, save_fields
 from ua_env.radio.settings import Settings
 from ua_env.radio.trace import Trace
-
-__all__ = ["PRESETS", "Scenario"]
 
 
 @dataclass(frozen=True, kw_only=True)

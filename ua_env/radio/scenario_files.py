@@ -1,8 +1,5 @@
 """A scenario's fields in TOML files. A file that uses no later field is written in the first format."""
 
-import json
-import re
-import tomllib
 from collections.abc import Iterable
 from dataclasses import fields, replace
 from pathlib import Path
@@ -11,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from ua_env._support import atomic_path, check_choice
-from ua_env.files.notes import doubt
 from ua_env.files.table import TableLike
-from ua_env.files.text import FilePath, TextFile, check_version
+from ua_env.files.text import FilePath, check_version
 from ua_env.radio.antenna import SectorAntenna
 from ua_env.radio.channel import LATER, PaperChannel
 from ua_env.radio.checks import as_numbers, finite_array
@@ -24,6 +20,7 @@ from ua_env.radio.presets import PRESETS, preset_fields
 from ua_env.radio.reading.deployment import PlaceOptions, read_deployment
 from ua_env.radio.settings import Settings, stated_fields
 from ua_env.radio.sites import Sites
+from ua_env.radio.toml_text import check_keys, pairs_text, parse, read_text, tables_text
 from ua_env.radio.trace import Trace
 from ua_env.radio.urban import UrbanChannel
 
@@ -42,8 +39,6 @@ _SITE_KEYS = {
     "height": "heights",
 }
 _READING_OPTIONS = tuple(PlaceOptions.__annotations__)
-_DEEPEST = 8
-_TOO_LARGE = "holds a whole number too large for TOML's 64 bits"
 
 
 def save_fields(scenario: Settings, path: FilePath) -> None:
@@ -52,15 +47,15 @@ def save_fields(scenario: Settings, path: FilePath) -> None:
         raise ValueError(f"a {type(scenario.channel).__name__} is code, which a TOML file cannot hold")
     record = {"format_version": FORMAT_VERSION if _uses_later_fields(scenario) else 1, **stated_fields(scenario)}
     record["channel"] = {"model": model, **stated_fields(scenario.channel)}
-    parts = _tables("", record | {"sites": None, "trace": None})
+    parts = tables_text("", record | {"sites": None, "trace": None})
     if (sites := scenario.sites) is not None:
         for j, (x, y) in enumerate(sites.positions):
             known = {key: getattr(sites, name)[j] for key, name in _SITE_KEYS.items() if getattr(sites, name)}
-            parts.append("[[sites]]\n" + _pairs({"x": x, "y": y, **known}))
+            parts.append("[[sites]]\n" + pairs_text({"x": x, "y": y, **known}))
     if (trace := scenario.trace) is not None:
         for name, (times, positions) in zip(trace.names, trace.paths(), strict=True):
             parts.append(
-                "[[trace]]\n" + _pairs({"name": name, "times": times.tolist(), "positions": positions.tolist()})
+                "[[trace]]\n" + pairs_text({"name": name, "times": times.tolist(), "positions": positions.tolist()})
             )
     with atomic_path(path) as scratch:
         scratch.write_text("\n".join(parts), encoding="utf-8")
@@ -75,26 +70,13 @@ def _uses_later_fields(scenario: Settings) -> bool:
     )
 
 
-def _tables(name: str, table: dict[str, Any]) -> list[str]:
-    """The text of a table, and then of each table inside it."""
-    inner = {key: value for key, value in table.items() if isinstance(value, dict)}
-    text = (f"[{name}]\n" if name else "") + _pairs({key: table[key] for key in table if key not in inner})
-    return [text, *(part for key in inner for part in _tables(f"{name}.{key}".lstrip("."), inner[key]))]
-
-
-def _pairs(table: dict[str, Any]) -> str:
-    # These values are spelled alike in JSON and TOML, but for DEL, which only TOML must escape.
-    lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in table.items() if value is not None)
-    return "".join(lines).replace("\x7f", "\\u007f")
-
-
 def load_fields(path: FilePath) -> dict[str, Any]:
     """All that `Scenario` needs to build what a file describes. Other files are named relative to it."""
-    text = _read(path)
-    table = _parse(text)
+    text = read_text(path)
+    table = parse(text)
     check_version(table.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
     files = {key: Path(path).parent / table[key] for key in ("sites", "trace") if isinstance(table.get(key), str)}
-    _check_keys(table, ["preset", *_names(Settings), *(_READING_OPTIONS if files else ())], text)
+    check_keys(table, ["preset", *_names(Settings), *(_READING_OPTIONS if files else ())], text)
     preset = table.pop("preset", "paper")
     check_choice("preset", preset, PRESETS)
     table = _with_parts(table, Settings, PRESETS[preset], text)
@@ -135,56 +117,8 @@ def place_fields(
     return found | {"trace": trace} | {key: value for key, value in changes.items() if key not in options}
 
 
-def _read(path: FilePath) -> str:
-    try:
-        file = TextFile(path, "utf-8")
-    except ValueError:
-        file = TextFile(path)
-        if any(not line.partition("#")[0].isascii() for line in file.lines()):
-            doubt("not UTF-8, as TOML should be, so its names may be misread; save it as UTF-8")
-    return re.sub(r"\r\n?", "\n", "".join(file.lines()))
-
-
-def _parse(text: str) -> dict[str, Any]:
-    try:
-        table = tomllib.loads(text)
-    except RecursionError:
-        raise ValueError(f"lists or tables are nested more than {_DEEPEST} deep") from None
-    except tomllib.TOMLDecodeError as error:
-        line = re.search(r"at line (\d+),", str(error))
-        shown = "" if line is None else ": " + repr(text.split("\n")[int(line[1]) - 1][:80])
-        raise ValueError(f"{error}{shown}") from None
-    except ValueError:  # Python's own limit on digits
-        raise ValueError(f"the file {_TOO_LARGE}") from None
-    if not table:
-        raise ValueError("the file sets nothing")
-    for key, value in table.items():
-        _check_value(key, value, _DEEPEST)
-    return table
-
-
-def _check_value(key: str, value: Any, depth: int) -> None:
-    if isinstance(value, int) and not -(2**63) <= value < 2**63:
-        raise ValueError(f"{key} {_TOO_LARGE}")
-    if isinstance(value, list | dict) and not depth:
-        raise ValueError(f"{key} holds lists or tables nested more than {_DEEPEST} deep")
-    if isinstance(value, list):
-        for inner in value:
-            _check_value(key, inner, depth - 1)
-    elif isinstance(value, dict):
-        for name, inner in value.items():
-            _check_value(f"{key}.{name}", inner, depth - 1)
-
-
 def _names(kind: type) -> list[str]:
     return [field.name for field in fields(kind)]
-
-
-def _check_keys(table: dict[str, Any], known: Iterable[str], text: str) -> None:
-    for key in (key for key in table if key not in known):
-        starts = [line.partition("=")[0].strip(" \t\r\"'[]") for line in text.split("\n")]
-        place = f"line {starts.index(key) + 1}: " if key in starts else ""
-        raise ValueError(f"{place}unknown key {key!r}; choose from {', '.join(known)}")
 
 
 def _with_parts(table: dict[str, Any], kind: type, base: dict[str, Any], text: str) -> dict[str, Any]:
@@ -199,7 +133,7 @@ def _with_parts(table: dict[str, Any], kind: type, base: dict[str, Any], text: s
 def _part(name: str, table: Any, base: Any, text: str) -> Any:
     if not isinstance(table, dict):
         raise ValueError(f"{name} must be a [{name}] table, got {repr(table)[:80]}")
-    _check_keys(table, _names(type(base)), text)
+    check_keys(table, _names(type(base)), text)
     return replace(base, **_with_parts(table, type(base), vars(base), text))
 
 
@@ -215,7 +149,7 @@ def _check_tables(name: str, tables: Any, needed: tuple[str, str], optional: Ite
     if not isinstance(tables, list) or not tables or not all(isinstance(each, dict) for each in tables):
         raise ValueError(f"{name} must be a file's name or [[{name}]] tables, got {repr(tables)[:80]}")
     for index, table in enumerate(tables):
-        _check_keys(table, [*needed, *optional], text)
+        check_keys(table, [*needed, *optional], text)
         if not set(needed) <= table.keys():
             raise ValueError(f"{name}[{index}] needs both {' and '.join(needed)}")
 
