@@ -95,7 +95,22 @@ def _parts(holder: Any) -> list[Any]:
     if isinstance(holder, type):
         return [value for name, value in sorted(vars(holder).items()) if name == "__call__" or name[:2] != "__"]
     attributes = getattr(holder, "__dict__", None)
-    return [*attributes.values(), type(holder)] if isinstance(attributes, dict) else []
+    # A class that is sent to a worker by value gets a __dict__ there, so slots must be searched here too.
+    slots = [
+        getattr(holder, name, None)
+        for kind in type(holder).__mro__
+        if "__slots__" in vars(kind)
+        for name in _slot_names(kind)
+    ]
+    if not isinstance(attributes, dict):
+        return [*slots, type(holder)] if slots else []
+    return [*attributes.values(), *slots, type(holder)]
+
+
+def _slot_names(kind: type) -> list[str]:
+    """In the order in which they are declared, and so pickled."""
+    names = vars(kind)["__slots__"]
+    return [name for name in ([names] if isinstance(names, str) else names) if not name.startswith("__")]
 
 
 def _names(code: CodeType) -> list[str]:

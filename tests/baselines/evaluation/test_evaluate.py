@@ -1,5 +1,6 @@
 import itertools
 import random
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -118,11 +119,20 @@ def test_a_plain_callable_plays_as_its_batched_form():
 MODULE_RNG = np.random.default_rng()
 
 
+@dataclass(slots=True)
+class Slotted:
+    rng: np.random.Generator
+
+    def __call__(self, observation):
+        return self.rng.integers(4)
+
+
 def random_policies():
     draw = random.Random().random
     held, space = np.random.default_rng(), association_v0.parallel_env("tiny").action_space("user_0")
     return {
         "closure": lambda _: held.integers(4),
+        "slots": Slotted(np.random.default_rng()),
         "module": lambda _: MODULE_RNG.integers(4),
         "space": lambda _: space.sample(),
         "method": lambda _: 3 * draw(),

@@ -1,7 +1,5 @@
 """A policy with memory or randomness earns in `evaluate` what it earns in `run_episode`."""
 
-from dataclasses import dataclass
-
 import gymnasium
 import numpy as np
 import pytest
@@ -124,25 +122,29 @@ def test_a_controller_earns_what_its_gymnasium_env_pays(game, batched):
     assert report.references["random"].policies == {"user": "random"}
 
 
-@dataclass(slots=True)
-class HiddenGenerator:
-    rng: np.random.Generator
+GLOBAL = {"rng": np.random.default_rng(0)}
 
+
+class Base:
     def __call__(self, observation):
-        return self.rng.integers(4)
+        return GLOBAL["rng"].integers(4)
 
 
-class SeededGenerator(HiddenGenerator):
+class HiddenGenerator(Base):
+    """The search for generators does not follow inherited methods."""
+
+
+class SeededGenerator(Base):
     def start_episode(self, seed):
-        self.rng = np.random.default_rng(seed)
+        GLOBAL["rng"] = np.random.default_rng(seed)
 
 
 @pytest.mark.usefixtures("small_batches")
 def test_a_policy_that_does_not_repeat_itself_is_told_of_start_episode(capsys):
     run = {"game": "association", "scenario": "tiny", "episodes": 4, "max_rounds": 2}
-    evaluate(**run, user=HiddenGenerator(np.random.default_rng(0)))
+    evaluate(**run, user=HiddenGenerator())
     assert capsys.readouterr().err.count("start_episode") == 1
-    evaluate(**run, user=SeededGenerator(np.random.default_rng()))
+    evaluate(**run, user=SeededGenerator())
     assert not capsys.readouterr().err
 
 
