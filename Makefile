@@ -52,7 +52,9 @@ test-trainers: $(NEWEST)/.installed $(PINNED)/.installed
 
 bench: $(VENV)/dev-installed $(NEWEST)/.installed $(PEERS)/.installed
 	$(BIN)/python benchmarks/speed.py --peers-python $(PEERS)/bin/python --torchrl-python $(NEWEST)/bin/python $(BENCH_ARGS)
-	$(BIN)/python benchmarks/oracles.py
+	$(BIN)/python benchmarks/oracles.py --peers-python $(PEERS)/bin/python
+	for name in radio evaluation files; do $(BIN)/python benchmarks/$$name.py || exit; done
+	$(NEWEST)/bin/python benchmarks/sb3.py
 
 $(VENV)/core-installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

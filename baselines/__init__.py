@@ -5,6 +5,7 @@ from ua_env.baselines.evaluation.evaluate import evaluate
 from ua_env.baselines.evaluation.exploitability import DeviationGains, deviation_gains
 from ua_env.baselines.evaluation.feigning import FeigningSearch, best_feigned_weight
 from ua_env.baselines.evaluation.loading import load_policy
+from ua_env.baselines.evaluation.playing import PolicyError
 from ua_env.baselines.evaluation.regret_wrapper import with_regret
 from ua_env.baselines.evaluation.report import Report
 from ua_env.baselines.evaluation.statistics import (
@@ -14,7 +15,6 @@ from ua_env.baselines.evaluation.statistics import (
     mean_interval,
     paired_comparison,
 )
-from ua_env.baselines.evaluation.trial import PolicyError
 from ua_env.baselines.oracles.dual import dual_decomposition
 from ua_env.baselines.oracles.episode import EpisodeOptimum, episode_optimum
 from ua_env.baselines.oracles.exact import Solution, optimal

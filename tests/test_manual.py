@@ -9,8 +9,9 @@ import pytest
 ROOT = Path(__file__).parents[1]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/environments.md"])
-def test_the_code_on_a_page_runs(page, capsys):
+@pytest.mark.parametrize("page", ["README.md", "docs/environments.md", "docs/evaluation.md", "docs/exploitability.md"])
+def test_the_code_on_a_page_runs(page, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
     assert blocks
     for block in blocks:

@@ -12,7 +12,6 @@ from ua_env.baselines.evaluation.exploitability import exploitability_measures
 from ua_env.baselines.evaluation.lineup import Lineup, named_agents
 from ua_env.baselines.evaluation.measures import Recorder
 from ua_env.baselines.evaluation.optima import OptimaSource, Wanted, solve_rounds, valued_rounds
-from ua_env.baselines.evaluation.playing import PolicyError as PolicyError
 from ua_env.baselines.evaluation.playing import play
 from ua_env.baselines.evaluation.seeding import held_generators, seeding
 from ua_env.games import Game, Match

@@ -82,6 +82,11 @@ def test_the_game_gives_the_defaults(write):
     sited = build_scenario(game="handover", sites=write(SITES))
     assert (sited.layout, sited.interference, sited.num_stations) == (None, "all", 2)
     assert build_scenario(game="pricing", sites=write(SITES)).interference == "macro"
+    named = [
+        build_scenario(name, game=game).interference for game in ("handover", "pricing") for name in ("tiny", "uma")
+    ]
+    assert named == ["all", "all", "macro", "all"]
+    assert build_scenario("tiny", game="handover", interference="macro").interference == "macro"
     assert build_scenario("hetnet", sites=write(SITES), trace=write(TRACE, "trace.csv")).num_users == 2
     losses = {"network": [write("70,70\n")], "capacity": "1"}
     assert build_scenario(game="handover", path_loss=True, **losses).rates[0, 0] == pytest.approx(1)

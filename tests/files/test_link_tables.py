@@ -211,4 +211,5 @@ def test_the_later_fields_are_saved_and_compared(tmp_path, suffix):
         np.testing.assert_equal({name: getattr(again, name) for name in later}, later)
     other = Network([[200, 3]], [1, 1], **later | {"bandwidth_mhz": 5})
     assert network != other
+    assert Network([[2]], [1], bandwidth_mhz=5) != Network([[2]], [1]) == Network([[2]], [1], bandwidth_mhz=20)
     assert as_source(network).describe() != as_source(other).describe()

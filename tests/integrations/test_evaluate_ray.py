@@ -4,8 +4,8 @@ import sys
 import pytest
 
 from ua_env.baselines.evaluation.evaluate import evaluate
+from ua_env.baselines.evaluation.playing import PolicyError
 from ua_env.baselines.evaluation.report import Report
-from ua_env.baselines.evaluation.trial import PolicyError
 
 ray = pytest.importorskip("ray")
 pytestmark = [pytest.mark.ray, pytest.mark.usefixtures("ray_cluster")]

@@ -67,7 +67,7 @@ def build_scenario(scenario: str | None = None, *, game: str | None = None, **op
         _refuse(given, flags.PLACES, "needs --sites or --trace")
         _refuse(given, flags.TABLES, "needs --sites, --trace or --network")
     if scenario is not None:
-        return _drawn(given, _named_scenario(scenario))
+        return _drawn(given, _named_scenario(scenario, interference))
     # What a grid's preset says of its users and equipment suits the grid, not someone's own sites.
     fits = "sites" not in given or PRESETS[preset].get("layout") is None
     return _drawn(given, Scenario.preset(preset if fits else "paper", interference=interference))
@@ -150,9 +150,11 @@ def _columns(text: str) -> Any:
     return roles
 
 
-def _named_scenario(name: str) -> Scenario:
-    is_file = name not in PRESETS and (name.lower().endswith(".toml") or Path(name).is_file())
-    return Scenario.load(name) if is_file else Scenario.preset(name)
+def _named_scenario(name: str, interference: str) -> Scenario:
+    """A file states its own interference. A preset gets the game's, unless it already counts all."""
+    if name not in PRESETS and (name.lower().endswith(".toml") or Path(name).is_file()):
+        return Scenario.load(name)
+    return Scenario.preset(name, interference="all") if interference == "all" else Scenario.preset(name)
 
 
 def with_scenario_options(command: Callable[..., None], *, always_summarise: bool = False) -> Callable[..., None]:

@@ -12,9 +12,7 @@ from ua_env.games.actions import ActionKind, Choice
 from ua_env.games.fields import Fields, common_state
 from ua_env.games.layout import Layout
 from ua_env.games.packing import AgentPacker, FieldValues, Packer
-from ua_env.games.roles import PROVIDER as PROVIDER
-from ua_env.games.roles import STATION
-from ua_env.games.roles import USER as USER
+from ua_env.games.roles import PROVIDER, STATION, USER
 from ua_env.games.spec import GameSpec
 from ua_env.games.state import Outcome, State
 from ua_env.radio import NetworkBatch, ScenarioLike, as_source

@@ -10,7 +10,7 @@ from ua_env.assignment import Assignment, Charges, Links, solve
 from ua_env.games.throughput import sharing_charge, sharing_loss, usable_links
 from ua_env.games.utility import RATE_OBJECTIVES, loads, pick
 from ua_env.radio import Network, NetworkBatch
-from ua_env.radio.batch import DEFAULT_BANDWIDTH_MHZ
+from ua_env.radio.network import DEFAULT_BANDWIDTH_MHZ
 
 OBJECTIVES = (*RATE_OBJECTIVES, "revenue", "throughput")
 

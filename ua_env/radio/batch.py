@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 
 from ua_env._support import Bools, Floats, Ints
-from ua_env.radio.network import Network, unit_values_of
-
-DEFAULT_BANDWIDTH_MHZ = 20.0
+from ua_env.radio.network import DEFAULT_BANDWIDTH_MHZ, Network, unit_values_of
 
 _STACKED = (
     "rates",

@@ -20,6 +20,7 @@ from ua_env.radio.reading.link_arrays import FORMAT_VERSION
 from ua_env.radio.reading.links import Labels, LinkOptions, NoLink, Quantity
 from ua_env.radio.reading.networks import read_networks
 
+DEFAULT_BANDWIDTH_MHZ = 20.0
 ARRAY_FIELDS = (
     "rates",
     "capacity",
@@ -245,6 +246,9 @@ class Network:
 def _same(name: str, ours: Any, theirs: Any) -> bool:
     if name not in _LATER_FIELDS:
         return np.array_equal(ours, theirs)
+    if name == "bandwidth_mhz":
+        return bool((ours or DEFAULT_BANDWIDTH_MHZ) == (theirs or DEFAULT_BANDWIDTH_MHZ))
+    # A network stored without its azimuths or powers still equals the one that its seed draws.
     return ours is None or theirs is None or np.array_equal(ours, theirs, equal_nan=True)
 
 
