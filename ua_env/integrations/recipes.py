@@ -64,17 +64,18 @@ RECIPES = {
     "handover": Recipe(
         make_env=handover_v0.batch_env,
         scenario="hetnet",
-        num_envs=4,
+        num_envs=2,
         needs=("candidates",),
         samples=1_000_000,
-        settings={"n_steps": 10, "batch_size": 2100, "n_epochs": 3, "gamma": 0.7},
+        settings={"n_steps": 8, "batch_size": 1008, "n_epochs": 3, "gamma": 0.85, "gae_lambda": 0.8},
     ),
     "balancing": Recipe(
         make_env=balancing_v0.batch_env,
         scenario="hetnet-crowds",
-        num_envs=64,
+        num_envs=32,
         samples=1_500_000,
-        settings={"n_steps": 10, "batch_size": 2240, "n_epochs": 3, "gamma": 0.5},
+        learning_rate=2e-3,
+        settings={"n_steps": 10, "batch_size": 1120, "n_epochs": 3, "gamma": 0.5, "gae_lambda": 0.5, "ent_coef": 0.003},
     ),
 }
 
