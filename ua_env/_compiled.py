@@ -14,7 +14,8 @@ def kernel(function: Function, signature: Any = None) -> Function:
     A kernel calls only kernels of its own file, since Numba's cache misses a change to any other. Most on a step's
     path fill arrays that the caller made, which costs half as much as returning them.
     """
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return cast(Function, numba.njit(signature, cache=True, nogil=True, error_model="numpy")(function))
+        return cast(Function, numba.njit(signature, cache=True, **options)(function))
     except RuntimeError:  # no folder to keep the cache in
-        return cast(Function, numba.njit(signature, nogil=True, error_model="numpy")(function))
+        return cast(Function, numba.njit(signature, **options)(function))

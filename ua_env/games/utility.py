@@ -12,54 +12,56 @@ _BLOCK = 256
 
 def pick(table: Array, station: Ints) -> Array:
     """Each user's entry of a (..., K, J) table, or 0 for an unserved user."""
-    return _look_up(table.reshape(-1, table.shape[-1]), station.reshape(-1, 1)).reshape(station.shape)
+    return _entries(table, station, 1)
 
 
 def at_station(table: Array, station: Ints) -> Array:
     """Each user's entry of a (..., J) table, or 0 for an unserved user."""
-    rows = station.reshape(-1, station.shape[-1])
-    return _look_up(table.reshape(-1, table.shape[-1]), rows).reshape(station.shape)
+    return _entries(table, station, station.shape[-1])
 
 
-@kernel
 def only(station: Ints, keep: Bools) -> Ints:
     """The stations where `keep` holds, and -1 elsewhere. Much quicker than `np.where` on an irregular mask."""
-    kept: Ints = station | (keep - 1)
+    kept: Ints = station | (keep.view(np.int8) - np.int8(1))
     return kept
 
 
 def loads(station: Ints, num_stations: int) -> Ints:
     """The number of users at each station, (..., J)."""
-    return _count(station.reshape(-1, station.shape[-1]), num_stations).reshape(*station.shape[:-1], num_stations)
+    counts = np.zeros((*station.shape[:-1], num_stations), np.int64)
+    _count(station.reshape(-1, station.shape[-1]), counts.reshape(-1, num_stations))
+    return counts
 
 
-@kernel
-def _look_up(table: Array, station: Ints) -> Array:
-    """For each row of the table, its entries at that row's stations."""
-    if len(table) != len(station):
+def _entries(table: Array, station: Ints, users_a_row: int) -> Array:
+    rows, found = table.reshape(-1, table.shape[-1]), np.empty(station.size, table.dtype)
+    if len(rows) * users_a_row != station.size:
         raise IndexError("the table and the stations differ in length")
-    stations, each = station.ravel(), station.shape[1]
-    found = np.empty(station.size, table.dtype)
-    row, left = 0, each
-    for user in range(len(stations)):
-        if stations[user] >= table.shape[1]:
-            raise IndexError("no such station")
-        found[user] = table[np.uint64(row), np.uint64(max(stations[user], 0))]
-        row, left = (row + 1, each) if left == 1 else (row, left - 1)
-    for user in range(len(stations)):  # apart from the reads, so that it compiles without a branch
-        found[user] = found[user] if stations[user] >= 0 else 0
-    return found
+    _look_up(rows, station.ravel(), users_a_row, found)
+    return found.reshape(station.shape)
 
 
 @kernel
-def _count(station: Ints, num_stations: int) -> Ints:
-    counts = np.zeros((len(station), num_stations), np.int64)
+def _look_up(table: Array, station: Ints, users_a_row: int, found: Array) -> None:
+    row, left = 0, users_a_row
+    for user in range(len(station)):
+        own = station[user]
+        if own >= table.shape[1]:
+            raise IndexError("no such station")
+        found[user] = table[np.uint64(row), np.uint64(own if own > 0 else 0)]
+        row, left = (row + 1, users_a_row) if left == 1 else (row, left - 1)
+    for user in range(len(station)):  # apart from the reads, so that it compiles without a branch
+        found[user] = found[user] if station[user] >= 0 else 0
+
+
+@kernel
+def _count(station: Ints, counts: Ints) -> None:
     for row in range(station.shape[0]):
         for user in range(station.shape[1]):
-            if station[row, user] >= num_stations:
+            own = station[row, user]
+            if own >= counts.shape[1]:
                 raise IndexError("no such station")
-            counts[row, max(station[row, user], 0)] += station[row, user] >= 0
-    return counts
+            counts[row, own if own > 0 else 0] += own >= 0
 
 
 def rate_utility(rate: ArrayLike, objective: str) -> Floats:
