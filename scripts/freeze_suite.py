@@ -1,0 +1,28 @@
+"""Record the fingerprints of a new version of the benchmark suite. A version that has them is never changed."""
+
+import json
+import sys
+from importlib import resources
+from pathlib import Path
+
+import numpy as np
+
+from ua_env._support import atomic_path
+from ua_env.baselines.evaluation.suite import fingerprints
+from ua_env.baselines.evaluation.suite.tasks import SUITE_VERSION, TASKS, Task
+
+
+def record(task: Task) -> dict[str, object]:
+    episodes = [fingerprints.take_prints(task, range(seed, seed + 1)) for seed in task.seeds()]
+    prints = {name: np.concatenate([each[name] for each in episodes]).round(9).tolist() for name in episodes[0]}
+    print(task.name, flush=True)
+    return {"definition": fingerprints.definition(task), "prints": prints}
+
+
+path = Path(str(resources.files("ua_env.baselines.evaluation.suite") / fingerprints.FILE_NAME))
+if path.exists():
+    sys.exit(f"version {SUITE_VERSION} of the suite is frozen. To change a task, raise SUITE_VERSION")
+tasks = ",\n".join(f"{json.dumps(name)}: {json.dumps(record(task))}" for name, task in TASKS.items())
+with atomic_path(path) as scratch:
+    header = f'"format": "{fingerprints.FORMAT}", "version": {fingerprints.VERSION}'
+    scratch.write_text(f'{{{header}, "tasks": {{\n{tasks}\n}}}}\n', encoding="utf-8")

@@ -1,0 +1,173 @@
+"""`ua-env benchmark`: scores on the frozen suite, of policies or of saved results."""
+
+import sys
+from collections.abc import Collection
+from contextlib import redirect_stdout
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ua_env._support import atomic_path
+from ua_env.baselines.evaluation.stored import notify, printable
+from ua_env.baselines.evaluation.suite import scoring
+from ua_env.baselines.evaluation.suite.entrants import Entrant, check_name
+from ua_env.baselines.evaluation.suite.plot import check_plot
+from ua_env.baselines.evaluation.suite.result import BenchmarkResult
+from ua_env.baselines.evaluation.suite.tasks import Task, select_tasks
+from ua_env.cli.compare import files_of
+from ua_env.cli.evaluate import check_outputs, default_checkpoint, showing_progress
+from ua_env.cli.report_tables import new_table, plain, show
+
+
+def _panel(name: str) -> Any:
+    return lambda text, *flags, **settings: typer.Option(*flags, help=text, rich_help_panel=name, **settings)
+
+
+_seen, _output, _running = _panel("What a file.py:attribute policy sees"), _panel("Output"), _panel("Running")
+
+
+def benchmark(
+    entries: Annotated[
+        list[str] | None,
+        typer.Argument(
+            help="Policies, as `evaluate` takes them, or .json results from --out. To pool the training seeds of one"
+            " policy, join their files with commas or give their folder.",
+            show_default="only the built-in policies",
+        ),
+    ] = None,
+    task: Annotated[
+        list[str] | None, typer.Option(help="A task or a game; repeatable.", show_default="all that a policy can play")
+    ] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Play only the first few episodes of each task.")] = False,
+    name: Annotated[str | None, typer.Option(help="What tables and plots call the policy.")] = None,
+    references: Annotated[bool, typer.Option(help="Also score the random, scripted and pretrained policies.")] = True,
+    list_tasks: Annotated[bool, typer.Option("--list", help="List the tasks, and play nothing.")] = False,
+    view: Annotated[bool, _seen("The task's view of one size, or else the role's whole observation.")] = True,
+    candidates: Annotated[int | None, _seen("The links in the view.", show_default="the task's")] = None,
+    price_levels: Annotated[int | None, _seen("An account's prices.", show_default="the task's")] = None,
+    as_json: Annotated[bool, _output("Print the result as JSON.", "--json")] = False,
+    out: Annotated[Path | None, _output("Save the result as JSON.")] = None,
+    markdown: Annotated[Path | None, _output("Save the tables as Markdown.")] = None,
+    latex: Annotated[Path | None, _output("Save the tables as LaTeX.")] = None,
+    plot: Annotated[Path | None, _output("Draw the scores to this PNG, SVG or PDF file.")] = None,
+    jobs: Annotated[int, _running("The number of local processes.")] = 1,
+    ray: Annotated[str | None, _running("Play on this existing Ray cluster.", metavar="ADDRESS")] = None,
+    checkpoint: Annotated[
+        Path | None, _running("The folder that keeps an unfinished run.", show_default="in the user's cache")
+    ] = None,
+    restart: Annotated[bool, _running("Drop the episodes kept from an unfinished run.", "--restart")] = False,
+) -> None:
+    """Score policies on the frozen suite. After an interrupt, the same command resumes.
+
+    Loading a policy runs its code, and that includes a Stable-Baselines3 zip: load only files that you trust.
+    """
+    arguments, names = entries or [], task or []
+    tasks = select_tasks(names)
+    if list_tasks:
+        _show_tasks(tasks)
+        return
+    check_outputs([path for path in (out, markdown, latex, plot) if path is not None])
+    if plot is not None:
+        check_plot(plot)
+    if name is not None and len(arguments) != 1:
+        raise ValueError(f"--name is for one policy, and {len(arguments)} were given")
+    if len(set(arguments)) < len(arguments):
+        raise ValueError(f"a policy is given twice in {' '.join(arguments)}")
+    files = {argument: _files(argument) for argument in arguments}
+    saved = {argument: _load(argument, paths, name, names) for argument, paths in files.items() if _are_results(paths)}
+    options = {"candidates": candidates, "price_levels": price_levels}
+    entrants = [Entrant.of(files[each], name or each, view, **options) for each in arguments if each not in saved]
+    parts, folder = _told_apart(saved, [each.name for each in entrants]), None
+    if entrants or not saved:
+        if parts and parts[0].quick != quick:
+            advice = "full form: drop" if quick else "quick form: add"
+            raise ValueError(f"the saved results are of the {advice} --quick")
+        plan = scoring.make_plan(entrants, names, quick=quick, references=references)
+        folder = checkpoint or default_checkpoint([arguments, names, quick, references, view, options, str(out)])
+        parts.append(_play(plan, jobs, ray, folder, restart))
+    result = BenchmarkResult.combine(parts)
+    result = result if references else replace(result, references={})
+    _write(result, out, markdown, latex)
+    if as_json:
+        typer.echo(result.to_json())
+    else:
+        show(*map(plain, str(result).splitlines()))
+    if plot is not None:
+        result.plot(plot)
+    if folder is not None:
+        scoring.discard_runs(folder)
+
+
+def _show_tasks(tasks: list[Task]) -> None:
+    table = new_table("Task", "Role", "Trains on", "Tests on", "Episodes", "Quick", "Options")
+    for column in (*table.columns[1:4], table.columns[-1]):
+        column.justify = "left"
+    for task in tasks:
+        options = ", ".join(f"{key}={value}" for key, value in {**task.options, **task.view_options}.items())
+        cells = task.name, task.role, task.trains_on, task.tests_on, task.episodes, task.quick_episodes, options
+        table.add_row(*(plain(str(cell)) for cell in cells))
+    show(table)
+
+
+def _files(argument: str) -> list[str]:
+    """A folder stands for its saved results, or if it has none, for its zips."""
+    if not Path(argument).is_dir() and "," not in argument:
+        return [argument]
+    has_zips = any(Path(argument).glob("[!.]*.zip")) and not any(Path(argument).glob("[!.]*.json"))
+    return [str(path) for path in files_of(argument, "*.zip" if has_zips else "*.json")]
+
+
+def _are_results(paths: list[str]) -> bool:
+    kinds = {path.lower().endswith(".json") for path in paths}
+    if len(kinds) > 1:
+        raise ValueError(f"cannot pool saved results with policies, as in {','.join(paths)}: score the policies first")
+    return kinds.pop()
+
+
+def _load(argument: str, paths: list[str], name: str | None, tasks: Collection[str]) -> BenchmarkResult:
+    """Files that are given together are one policy's, whatever each calls it."""
+    results = [BenchmarkResult.load(path) for path in paths]
+    if name is not None or (len(results) > 1 and len({each for result in results for each in result.names}) > 1):
+        check_name(name or argument)
+        results = [result.renamed(name or argument) for result in results]
+    whole, wanted = BenchmarkResult.combine(results), [task.name for task in select_tasks(tasks)]
+    entrants, references = (
+        {key: part[key] for key in part if key in wanted} for part in (whole.entrants, whole.references)
+    )
+    if not entrants and not references:
+        raise ValueError(printable(f"{argument} has no scores on {', '.join(tasks)}"))
+    return replace(whole, entrants=entrants, references=references)
+
+
+def _told_apart(saved: dict[str, BenchmarkResult], taken: list[str]) -> list[BenchmarkResult]:
+    """Separate arguments are never pooled, so results whose names would meet on a task are called by their files."""
+    places = {
+        argument: {(task, name) for task, played in result.entrants.items() for name in played}
+        for argument, result in saved.items()
+    }
+
+    def clashes(argument: str) -> bool:
+        shared = any(places[argument] & places[other] for other in saved if other != argument)
+        return shared or any(name in taken for name in saved[argument].names)
+
+    return [result.renamed(argument) if clashes(argument) else result for argument, result in saved.items()]
+
+
+def _play(plan: scoring.Plan, jobs: int, ray: str | None, folder: Path, restart: bool) -> BenchmarkResult:
+    if restart:
+        scoring.discard_runs(folder)
+    if scoring.kept_runs(folder):
+        notify("Resuming an unfinished run.")
+    with showing_progress() as progress, redirect_stdout(sys.stderr):  # a policy that prints must not spoil the JSON
+        return scoring.play_plan(plan, jobs=jobs, ray=ray, checkpoint=folder, progress=progress)
+
+
+def _write(result: BenchmarkResult, out: Path | None, markdown: Path | None, latex: Path | None) -> None:
+    if out is not None:
+        result.save(out)
+    for path, text in ((markdown, result.to_markdown), (latex, result.to_latex)):
+        if path is not None:
+            with atomic_path(path) as scratch:
+                scratch.write_text(text(), encoding="utf-8")
