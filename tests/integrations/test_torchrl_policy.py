@@ -8,7 +8,7 @@ pytest.importorskip("torchrl")
 import torch
 from tensordict.nn import TensorDictModule, TensorDictSequential
 from torchrl.envs import InitTracker, ObservationNorm, RewardSum, TransformedEnv
-from torchrl.modules import GRUModule, LSTMModule
+from torchrl.modules import GRUModule, LSTMModule, MultiAgentMLP
 from trained import forgetful
 
 from ua_env import agents, association_v0, baselines, bidding_v0
@@ -104,3 +104,12 @@ def test_a_single_observation_gets_a_single_action(role):
     policy, observations = TorchRLPolicy(linear(env, role), role), env.reset(seed=0)[0][role]
     last = (-1,) * (observations.ndim - 1)
     np.testing.assert_allclose(policy(observations[last]), policy(observations)[last], atol=1e-6)
+
+
+def test_a_network_built_for_all_agents_plays_one_of_them():
+    env = bidding_v0.batch_env("tiny", 2)
+    sizes = env.game.layouts["user"].size, env.game.actions["user"].size
+    network = MultiAgentMLP(*sizes, n_agents=6, centralized=False, share_params=True)
+    policy = TorchRLPolicy(TensorDictModule(network, [("user", "observation")], [("user", "action")]), "user")
+    observations = env.reset(seed=0)[0]["user"]
+    np.testing.assert_allclose(policy(observations[1, 4]), policy(observations)[1, 4], atol=1e-6)

@@ -84,8 +84,10 @@ class TorchRLPolicy:
     def _grouped(self, observation: Array) -> Array:
         """Observations as (batch, agents, D). A module built for a number of agents gets that many, padded."""
         size = observation.shape[-1]
-        agents = observation.shape[-2] if self._role != PROVIDER and observation.ndim > 1 else 1
-        sized = [part for part in self._module.modules() if getattr(part, "n_agents", agents) != agents]
+        if self._role == PROVIDER:
+            return observation.reshape(-1, 1, size)
+        agents = observation.shape[-2] if observation.ndim > 1 else 1
+        sized = [part for part in self._module.modules() if getattr(part, "n_agents", None) not in (None, agents)]
         if not sized:
             return observation.reshape(-1, agents, size)
         if not all(map(_treats_agents_alike, sized)):
