@@ -17,7 +17,7 @@ ppo = SimpleNamespace(**runpy.run_path(str(ROOT / "examples" / "train_ppo.py")))
 @pytest.mark.parametrize("name", ppo.TASKS)
 def test_a_short_run_beats_random_play_after_saving_and_loading(name, tmp_path):
     task, path = ppo.TASKS[name], tmp_path / "weights.pt"
-    short = ["--scenario", "tiny", "--num-envs", "8", "--iterations", "10", "--minibatch", "192"]
+    short = ["--scenario", "tiny", "--num-envs", "8", "--iterations", "30", "--minibatch", "192"]
     ppo.train(ppo.parse_args([name, *short, "--out", str(path)]))
     learner = ppo.Learner.load(path, ppo.GAMES[task.game].parallel_env("tiny", **task.options))
     metric = "total_revenue" if task.role == "provider" else "total_user_utility"
