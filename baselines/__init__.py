@@ -15,6 +15,9 @@ from ua_env.baselines.evaluation.statistics import (
     mean_interval,
     paired_comparison,
 )
+from ua_env.baselines.evaluation.suite.result import BenchmarkResult
+from ua_env.baselines.evaluation.suite.scoring import benchmark
+from ua_env.baselines.evaluation.suite.tasks import TASKS
 from ua_env.baselines.oracles.dual import dual_decomposition
 from ua_env.baselines.oracles.episode import EpisodeOptimum, episode_optimum
 from ua_env.baselines.oracles.exact import Solution, optimal
@@ -26,6 +29,8 @@ from ua_env.baselines.paper.reproduction import reproduce
 from ua_env.radio.precoding import precoded_rates
 
 __all__ = [
+    "TASKS",
+    "BenchmarkResult",
     "Comparison",
     "DeviationGains",
     "EpisodeOptimum",
@@ -37,6 +42,7 @@ __all__ = [
     "Solution",
     "alpha_fair",
     "assign",
+    "benchmark",
     "best_feigned_weight",
     "compare",
     "deviation_gains",

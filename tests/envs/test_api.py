@@ -42,7 +42,7 @@ def test_pettingzoo_checks_on_the_users_alone(module):
 
 @pytest.mark.parametrize("env_id", GYM_IDS)
 def test_gymnasium_check(env_id):
-    assert len(GYM_IDS) == 6
+    assert len(GYM_IDS) == 10
     check_env(gymnasium.make(env_id, scenario="tiny").unwrapped, skip_render_check=True)
 
 

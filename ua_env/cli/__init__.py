@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ua_env._version import __version__
-from ua_env.cli import calibrate, compare, describe, evaluate, reproduce, run
+from ua_env.cli import benchmark, calibrate, compare, describe, evaluate, reproduce, run
 
 __all__ = ["main"]
 
@@ -19,6 +19,7 @@ for _command in (
     reproduce.reproduce,
     evaluate.evaluate,
     compare.compare,
+    benchmark.benchmark,
     describe.describe,
     calibrate.calibrate,
 ):

@@ -12,7 +12,7 @@ from ua_env._support import Array
 from ua_env.envs import spaces
 from ua_env.envs.adapter import SingleAdapter, render_metadata
 from ua_env.envs.view import View
-from ua_env.games import ActionError
+from ua_env.games import ActionError, Outcome
 from ua_env.games.actions import agent_action
 from ua_env.games.roles import PROVIDER, USER
 
@@ -30,9 +30,11 @@ class GameEnv(SingleAdapter, ParallelEnv[str, Array, Any]):
         self.metadata = {"name": f"{game.name}_v0", "is_parallelizable": True, **render_metadata()}
         self._names = {role: game.agent_names(role) for role in view.roles}
         self._role_of = {agent: role for role, names in self._names.items() for agent in names}
+        self._pickers = {role: itemgetter(*names) for role, names in self._names.items()}
         self._roster = frozenset(self._role_of)
         self.possible_agents = list(self._role_of)
         self.agents = []
+        self._described: tuple[Outcome | None, dict[str, Any]] = None, {}
         # Copying a dict is several times quicker than building one.
         self._blank: dict[str, Any] = dict.fromkeys(self._role_of, 0.0)
         self._flags = {flag: dict.fromkeys(self._role_of, flag) for flag in (False, True)}
@@ -95,7 +97,7 @@ class GameEnv(SingleAdapter, ParallelEnv[str, Array, Any]):
                 self.role(agent)
         names, kind = self._names[role], self._view.game.actions[role]
         try:
-            given = itemgetter(*names)(actions) if len(names) > 1 else (actions[names[0]],)
+            given = self._pickers[role](actions) if len(names) > 1 else (actions[names[0]],)
         except KeyError as error:
             raise ActionError(f"no action for {error.args[0]}, whose turn it is", error.args[0]) from None
         try:
@@ -124,7 +126,7 @@ class GameEnv(SingleAdapter, ParallelEnv[str, Array, Any]):
                 for agent, station, rate in zip(names, stations, rates, strict=True):
                     infos[agent] = {"station": station, "rate": rate}
             elif role == PROVIDER:
-                infos[names[0]] = {key: column.item() for key, column in view.infos(role).items()}
+                infos[names[0]] = self._provider_info().copy()
             else:
                 columns = view.infos(role)
                 for agent, *row in zip(names, *(each[0].tolist() for each in columns.values()), strict=True):
@@ -134,3 +136,10 @@ class GameEnv(SingleAdapter, ParallelEnv[str, Array, Any]):
             for agent, mask in zip(self._names[role], masks["action_mask"], strict=True):
                 infos[agent]["action_mask"] = mask
         return infos
+
+    def _provider_info(self) -> dict[str, Any]:
+        """Worked out once a round, though both of a round's steps give it."""
+        last = self._view.last_round
+        if last is None or last is not self._described[0]:
+            self._described = last, {key: column.item() for key, column in self._view.infos(PROVIDER).items()}
+        return self._described[1]

@@ -11,7 +11,7 @@ from ua_env._support import Array, Bools, check_choice, check_count, check_numbe
 from ua_env.games.actions import ActionKind, Choice
 from ua_env.games.fields import Fields, common_state
 from ua_env.games.layout import Layout
-from ua_env.games.packing import AgentPacker, FieldValues, Packer
+from ua_env.games.packing import AgentPacker, Clock, FieldValues, Packer
 from ua_env.games.roles import PROVIDER, STATION, USER
 from ua_env.games.spec import GameSpec
 from ua_env.games.state import Outcome, State
@@ -120,7 +120,6 @@ class Game(ABC, Generic[StateT]):
         self.max_rounds = check_count("max_rounds", max_rounds)
         for layout in (*self.layouts.values(), self.state_layout):
             layout.rescale("round", self.max_rounds)
-        vars(self).pop("_packers", None)  # They hold the old scale.
 
     def turn(self, state: State) -> str:
         return self.turns[state.steps % len(self.turns)]
@@ -132,12 +131,12 @@ class Game(ABC, Generic[StateT]):
     def observe(self, state: StateT, role: str) -> Array:
         """A fresh (B, D) observation for the provider, or (B, agents, D) for any other role."""
         leading = self.leading_shape(len(state.station), role)
-        return self._packers[role](leading, self._clock(state, role) | self.seen_by(state, role))
+        return self._packers[role](leading, self._clock(state, role), self.seen_by(state, role))
 
     def observe_all(self, state: StateT) -> Array:
         """Everything about each game, (B, D), for centralized critics."""
-        values = self._clock(state, self.turns[0]) | common_state(state) | self.hidden(state)
-        return self._packers["state"]((len(state.station),), values)
+        values = common_state(state) | self.hidden(state)
+        return self._packers["state"]((len(state.station),), self._clock(state, self.turns[0]), values)
 
     def action_mask(self, role: str, observation: Array) -> Bools:
         """Which of a discrete role's actions can have an effect, given its observations, with any leading axes."""
@@ -151,9 +150,10 @@ class Game(ABC, Generic[StateT]):
         return mask
 
     @cached_property
-    def _packers(self) -> dict[str, Packer]:
+    def _packers(self) -> dict[str, Packer | AgentPacker]:
         packers = {role: (Packer if role == PROVIDER else AgentPacker)(each) for role, each in self.layouts.items()}
         return packers | {"state": Packer(self.state_layout)}
 
-    def _clock(self, state: State, role: str) -> FieldValues:
-        return {"turn": float(self.turn(state) == role), "round": float(self.round(state))}
+    def _clock(self, state: State, role: str) -> Clock:
+        finished, turn = divmod(state.steps, len(self.turns))
+        return 1.0 if self.turns[turn] == role else 0.0, finished * (1 / self.max_rounds)

@@ -13,7 +13,7 @@ def round_infos(last: Outcome | None, role: str, shape: tuple[int, ...]) -> dict
         return {
             "revenue": last.revenue.copy() if last else np.zeros(shape),
             "served": np.add.reduce(last.loads, -1) if last else np.zeros(shape, np.int64),
-            "handovers": np.add.reduce(last.handover, -1) if last else np.zeros(shape, np.int64),
+            "handovers": np.add.reduce(last.handover.astype(np.int64), -1) if last else np.zeros(shape, np.int64),
         }
     if role == STATION:
         return {"load": last.loads.copy() if last else np.zeros(shape, np.int64)}

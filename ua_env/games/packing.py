@@ -1,6 +1,9 @@
-"""Writes fields into fresh observations. This is the largest cost of a batched step."""
+"""Writes fields into fresh observations. This is the largest cost of a batched step.
 
-from collections.abc import Callable, Iterable
+Every layout starts with `turn` and `round`, the clock. Other values are in natural units, behind a batch axis.
+"""
+
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -10,7 +13,8 @@ from ua_env._compiled import kernel
 from ua_env._support import Array, Bools, Floats, Ints
 from ua_env.games.layout import Field, Layout
 
-FieldValues = dict[str, Array | float]
+FieldValues = dict[str, Array]
+Clock = tuple[float, float]  # as stored
 
 _FLOAT = np.dtype(np.float64)
 # Empty fields fill an agent's layout up to these counts, so that one compiled kernel serves most games.
@@ -20,50 +24,50 @@ _NO_FLAGS, _NO_STATIONS = np.empty((0, 0, 0), np.bool_), np.empty((0, 0), np.int
 
 
 class Packer:
-    """Makes one row for each game, (B, D). Values are in natural units, with a batch axis or as one float for all."""
+    """Makes one row for each game, (B, D)."""
 
-    def __init__(self, layout: Layout, names: Iterable[str] | None = None) -> None:
+    def __init__(self, layout: Layout) -> None:
         self._size = layout.size
-        self._new_rows = np.empty if names is None else np.zeros
-        fields = {name: layout.fields[name] for name in (layout.fields if names is None else names)}
         self._fields = [
             (name, layout.slices[name].start, 1 / field.scale, field.shape[-1] if field.one_hot else 0)
-            for name, field in fields.items()
+            for name, field in list(layout.fields.items())[2:]
         ]
 
-    def __call__(self, leading: tuple[int, ...], values: FieldValues) -> Array:
-        rows, write = self._new_rows((leading[0], self._size), np.float32), _field_kernel()
+    def __call__(self, leading: tuple[int, ...], clock: Clock, values: FieldValues) -> Array:
+        rows, write = np.empty((*leading, self._size), np.float32), _field_kernel()
+        rows[:, 0], rows[:, 1] = clock
         for name, start, factor, num_stations in self._fields:
-            value = values[name]
-            if isinstance(value, float):
-                rows[:, start] = value * factor
-            else:
-                write(rows, start, np.asarray(value, _FLOAT).ravel(), factor, num_stations)
+            write(rows, start, np.asarray(values[name], _FLOAT).ravel(), factor, num_stations)
         return rows
 
 
-class AgentPacker(Packer):
-    """Makes one row for each agent, (B, N, D), from shared fields, (B, N) and (B, N, W) floats, flags and a station."""
+class AgentPacker:
+    """Makes one row for each agent, (B, N, D), from (B, W) shared fields, and its own numbers, vectors and so on."""
 
     def __init__(self, layout: Layout) -> None:
-        super().__init__(layout, [name for name, field in layout.fields.items() if field.shared])
+        self._size, fields = layout.size, list(layout.fields.items())[2:]
+        self._shared = [name for name, field in fields if field.shared]
+        entries = [(name, column) for name in self._shared for column in range(self._size)[layout.slices[name]]]
         kinds = []
         for kind, count in _FIELDS_OF_KIND.items():
-            names = [name for name, field in layout.fields.items() if _kind(field) == kind]
+            names = [name for name, field in fields if _kind(field) == kind]
             kinds.append(names + [""] * (count - len(names)))
         self._numbers, self._vectors, (self._flags,), (self._station,) = kinds
-        order = [name for names in kinds for name in names]
-        spans = [layout.slices.get(name, slice(0, 0)) for name in order]
-        self._places = np.array([(span.start, span.stop - span.start) for span in spans], np.uint64)
-        self._factors = np.array([1 / layout.fields.get(name, Field()).scale for name in order])
+        # Each shared entry, and then each of the agent's own fields, has a start, a width and a factor.
+        spans = [(name, slice(column, column + 1)) for name, column in entries]
+        spans += [(name, layout.slices.get(name, slice(0, 0))) for names in kinds for name in names]
+        self._places = np.array([(span.start, span.stop - span.start) for _, span in spans], np.uint64)
+        self._factors = np.array([1 / layout.fields.get(name, Field()).scale for name, _ in spans])
 
-    def __call__(self, leading: tuple[int, ...], values: FieldValues) -> Array:
-        common, given = Packer.__call__(self, leading, values), values.get
+    def __call__(self, leading: tuple[int, ...], clock: Clock, values: FieldValues) -> Array:
+        shared = (
+            np.concatenate([values[name] for name in self._shared], 1, dtype=_FLOAT) if self._shared else _NO_NUMBERS
+        )
         numbers = tuple([np.ascontiguousarray(values[name], _FLOAT) if name else _NO_NUMBERS for name in self._numbers])
         vectors = tuple([np.ascontiguousarray(values[name], _FLOAT) if name else _NO_VECTORS for name in self._vectors])
-        flags, station = given(self._flags, _NO_FLAGS), given(self._station, _NO_STATIONS)
+        flags, station = values.get(self._flags, _NO_FLAGS), values.get(self._station, _NO_STATIONS)
         rows, write = np.empty((*leading, self._size), np.float32), _agents_kernel(len(numbers), len(vectors))
-        write(rows, common, numbers, vectors, flags, station, self._places, self._factors)
+        write(rows, *clock, shared, numbers, vectors, flags, station, self._places, self._factors)
         return rows
 
 
@@ -91,7 +95,9 @@ def _write_field(rows: Array, start: int, values: Floats, factor: float, num_sta
 
 def _write_agents(
     rows: Array,
-    common: Array,
+    turn: float,
+    round: float,
+    shared: Floats,
     numbers: tuple[Floats, ...],
     vectors: tuple[Floats, ...],
     flags: Bools,
@@ -102,15 +108,21 @@ def _write_agents(
     """Finish each row before the next, which is much quicker than going field by field."""
     num_envs, num_agents, row_size = rows.shape
     flags_start, num_flags, station_start, has_station = places[-2, 0], places[-2, 1], places[-1, 0], places[-1, 1]
+    common, num_shared = np.empty(row_size, np.float32), shared.shape[1]
+    for entry in range(row_size):
+        common[entry] = turn if entry == 0 else round if entry == 1 else 0.0
     for env in range(num_envs):
+        for entry in range(num_shared):
+            common[places[entry, 0]] = shared[env, entry] * factors[entry]
         for agent in range(num_agents):
             for entry in range(row_size):
-                rows[env, agent, entry] = common[env, entry]
-            for field in range(len(numbers)):
+                rows[env, agent, entry] = common[entry]
+            for index in range(len(numbers)):
+                field = np.uint64(num_shared + index)
                 if places[field, 1]:
-                    rows[env, agent, places[field, 0]] = numbers[field][env, agent] * factors[field]
+                    rows[env, agent, places[field, 0]] = numbers[index][env, agent] * factors[field]
             for index in range(len(vectors)):
-                field = len(numbers) + index
+                field = np.uint64(num_shared + len(numbers) + index)
                 vector, start, factor = vectors[index], places[field, 0], factors[field]
                 for entry in range(places[field, 1]):
                     rows[env, agent, start + entry] = vector[env, agent, entry] * factor
@@ -133,6 +145,6 @@ def _field_kernel() -> Callable[..., None]:
 
 @cache
 def _agents_kernel(numbers: int, vectors: int) -> Callable[..., None]:
-    rows = types.float32[:, :, ::1], types.float32[:, ::1]
+    rows = types.float32[:, :, ::1], types.float64, types.float64, _floats(2)
     own = types.UniTuple(_floats(2), numbers), types.UniTuple(_floats(3), vectors), types.bool_[:, :, ::1]
     return kernel(_write_agents, (*rows, *own, types.int64[:, ::1], types.uint64[:, ::1], types.float64[::1]))

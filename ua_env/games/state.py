@@ -10,7 +10,7 @@ from ua_env._support import Bools, Floats, Ints
 from ua_env.radio import NetworkBatch
 
 
-@dataclass(frozen=True)
+@dataclass  # not frozen, which would add a tenth to a small game's round
 class Outcome:
     """One finished round of B games. Arrays are (B, K) unless noted."""
 

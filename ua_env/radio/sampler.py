@@ -50,6 +50,7 @@ class Sampler(NetworkSource):
         self.round_seconds = scenario.round_seconds
         self._moves = scenario.speed > 0 or scenario.trace is not None
         self._redraws_fading = scenario.redraw_fading and self._radio.has_fading
+        self._faded_antennas = self.stations.faded_antennas(scenario.pico_gain)
         self._activity = None
         if scenario.mean_active_seconds is not None and scenario.mean_idle_seconds is not None:
             self._activity = Activity(scenario.mean_active_seconds, scenario.mean_idle_seconds, scenario.round_seconds)
@@ -62,7 +63,8 @@ class Sampler(NetworkSource):
         scenario, stations, envs = self.scenario, self.stations, len(rngs)
         check_size(self.num_users, self.num_stations, envs)
         draws = uniforms(rngs, 2 * self.num_stations + 3 * self.num_users)
-        station_draws, user_draws, weight_draws = np.split(draws, [2 * self.num_stations, -self.num_users], axis=1)
+        split, end = 2 * self.num_stations, -self.num_users
+        station_draws, user_draws, weight_draws = draws[:, :split], draws[:, split:end], draws[:, end:]
         station_positions = self._placement.stations(station_draws.reshape(envs, -1, 2), rngs)
         users, links = self._draw_users(user_draws.reshape(envs, -1, 2), station_positions, rounds, rngs)
         fading = self._draw_fading(rngs) if self._radio.has_fading else None
@@ -71,10 +73,10 @@ class Sampler(NetworkSource):
         gains, rates = self._radio.links_at(users.positions, station_positions, links, fading, carry.linked)
         return NetworkBatch(
             rates=rates,
-            capacity=np.tile(stations.capacity, (envs, 1)),
+            capacity=stations.capacity[None].repeat(envs, axis=0),
             weights=self.weight_levels[(weight_draws * len(self.weight_levels)).astype(np.int64)],
             weight_levels=self.weight_levels,
-            is_macro=np.tile(stations.is_macro, (envs, 1)),
+            is_macro=stations.is_macro[None].repeat(envs, axis=0),
             user_positions=users.positions,
             station_positions=station_positions,
             gains=gains,
@@ -83,8 +85,8 @@ class Sampler(NetworkSource):
             bandwidth_mhz=[scenario.channel.bandwidth_mhz] * envs
             if isinstance(scenario.channel, ThermalChannel)
             else None,
-            station_azimuths=np.tile(stations.azimuths, (envs, 1)) if self._radio.masts.num_sectored else None,
-            station_power=np.tile(stations.power, (envs, 1)),
+            station_azimuths=stations.azimuths[None].repeat(envs, axis=0) if self._radio.masts.num_sectored else None,
+            station_power=stations.power[None].repeat(envs, axis=0),
         )
 
     def advance(self, batch: NetworkBatch, rngs: Generators) -> NetworkBatch:
@@ -133,8 +135,7 @@ class Sampler(NetworkSource):
         return self._placement.users(draws, stations, channel.user_depths(links), rounds, rngs), links
 
     def _draw_fading(self, rngs: Generators) -> Floats:
-        antennas = self.stations.faded_antennas(self.scenario.pico_gain)
-        return draw_fading(rngs, self.num_users, antennas, *self.scenario.fading_range)
+        return draw_fading(rngs, self.num_users, self._faded_antennas, *self.scenario.fading_range)
 
     def _draw_activity(self, rngs: Generators, before: Bools | None) -> Bools | None:
         return None if self._activity is None else self._activity.draw(rngs, self.num_users, before)
