@@ -1,4 +1,4 @@
-"""Scripted strategies. Each sees only its observation and the game's public constants."""
+"""Scripted and pretrained policies. Each sees only its observation and the game's public constants."""
 
 from ua_env.agents.association import BiasedUser, LoadAwareUser, StrongestSignalUser
 from ua_env.agents.balancing import FixedBiasStation, LoadPricer, NoPriceStation

@@ -15,6 +15,7 @@ assert ua_env.__file__.startswith(sys.prefix), ua_env.__file__
 env = ua_env.pricing_v0.parallel_env("small")
 episode = ua_env.agents.run_episode(env, ua_env.agents.scripted(env), seed=0)
 assert abs(episode.revenue[-1] - ua_env.baselines.optimal(env.network, "revenue").value) < 1e-4
+assert ua_env.baselines.evaluate("pricing", "tiny", provider="pretrained", episodes=1)["score"][0] > 0
 """
 
 
@@ -51,6 +52,8 @@ def main() -> None:
             run(tools / "ua-env", "run", "--scenario", "small", cwd=project)
             run(tools / "python", "-m", "ua_env", "run", "association", "--scenario", "tiny", cwd=project)
             run(tools / "python", "script.py", cwd=project)
+            if isinstance(target, Path):
+                run(tools / "ua-env", "benchmark", "--quick", cwd=project)
             run(tools / "pip", "uninstall", "-qy", "ua-env", cwd=scratch)
     print("ua-env works from a wheel and from a git URL")
 

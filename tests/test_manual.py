@@ -9,14 +9,18 @@ import pytest
 ROOT = Path(__file__).parents[1]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/environments.md", "docs/evaluation.md", "docs/exploitability.md"])
+PAGES = ["environments", "evaluation", "exploitability", "handover", "balancing", "rendering", "views", "reproduction"]
+
+
+@pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in PAGES)])
 def test_the_code_on_a_page_runs(page, capsys, tmp_path, monkeypatch):
+    """tests/integrations runs the code that needs a trainer."""
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
     assert blocks
-    for block in blocks:
+    for block in (block for block in blocks if "stable_baselines3" not in block):
         exec(compile(block, page, "exec"), {})
-        assert capsys.readouterr().out
+        assert capsys.readouterr().out or any(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize(("example", "text"), [("scripted_episode", "Settled in round 8"), ("own_policy", "haggler")])

@@ -34,7 +34,7 @@ class BatchEnv(Adapter):
         self.off_turn_observations = off_turn_observations
         self.autoreset = autoreset
         self.num_envs = view.match.num_envs
-        self.roles = view.roles
+        self.roles, self.masked_roles = view.roles, view.masked_roles
         self._action_spaces = {role: spaces.action_space(view.game.actions[role]) for role in view.roles}
         self._observation_spaces = {role: spaces.observation_space(view.game.layouts[role]) for role in view.roles}
 

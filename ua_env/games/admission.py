@@ -1,5 +1,7 @@
 """The one admission rule: a station serves its highest scores, up to its capacity."""
 
+from typing import Any
+
 import numpy as np
 
 from ua_env._compiled import kernel
@@ -47,8 +49,8 @@ def _admit(
     for env in range(len(request)):
         _line_up(request, env, queue, ends)
         for station in range(capacity.shape[1]):
-            start, slots = np.int64(ends[station]), capacity[env, station]
-            length = np.int64(ends[station + 1]) - start
+            start: Any = np.int64(ends[station])
+            length, slots = np.int64(ends[station + 1]) - start, capacity[env, station]
             if length <= slots:
                 continue
             # In a short queue, a user's place is the number of higher scores. Counting them needs no branch.

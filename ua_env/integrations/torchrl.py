@@ -41,7 +41,7 @@ class TorchRLEnv(EnvBase):
         self.batch_env = env
         self.game = env.game
         self.group_map = {role: env.game.agent_names(role) for role in env.roles}
-        self._masked_roles = env._view.masked_roles
+        self._masked_roles = env.masked_roles
         self._seed_offset = check_count("seed_offset", seed_offset, minimum=0)
         self._return_state = return_state
         self._next_seed: int | None = None
