@@ -88,7 +88,8 @@ def benchmark(
         folder = checkpoint or default_checkpoint([arguments, names, quick, references, view, options, str(out)])
         parts.append(_play(plan, jobs, ray, folder, restart))
     result = BenchmarkResult.combine(parts)
-    result = result if references else replace(result, references={})
+    if result.entrants and not references:
+        result = replace(result, references={})
     _write(result, out, markdown, latex)
     if as_json:
         typer.echo(result.to_json())
@@ -133,12 +134,14 @@ def _load(argument: str, paths: list[str], name: str | None, tasks: Collection[s
         check_name(name or argument)
         results = [result.renamed(name or argument) for result in results]
     whole, wanted = BenchmarkResult.combine(results), [task.name for task in select_tasks(tasks)]
-    entrants, references = (
-        {key: part[key] for key in part if key in wanted} for part in (whole.entrants, whole.references)
-    )
-    if not entrants and not references:
+
+    def asked_for(by_task: dict[str, Any]) -> dict[str, Any]:
+        return {task: each for task, each in by_task.items() if task in wanted}
+
+    if not set(wanted) & set(whole.tasks):
         raise ValueError(printable(f"{argument} has no scores on {', '.join(tasks)}"))
-    return replace(whole, entrants=entrants, references=references)
+    skipped = {entrant: asked_for(reasons) for entrant, reasons in whole.skipped.items()}
+    return BenchmarkResult(whole.quick, asked_for(whole.entrants), asked_for(whole.references), skipped)
 
 
 def _told_apart(saved: dict[str, BenchmarkResult], taken: list[str]) -> list[BenchmarkResult]:

@@ -37,6 +37,8 @@ class Entrant:
         policies = [_read(each) for each in (given if isinstance(given, list | tuple) else [given])]
         if not policies:
             raise ValueError("the list of policies is empty; it needs one for each training seed")
+        if len({(each.name if isinstance(each, NamedPolicy) else id(each)) for each in policies}) < len(policies):
+            raise ValueError("a policy is listed twice, which would count it as two training seeds")
         built_in = any(isinstance(policy, NamedPolicy) and policy.built_in for policy in policies)
         if built_in and len(policies) > 1:
             raise ValueError("a built-in policy has no training seeds to pool: give it alone")

@@ -63,16 +63,18 @@ class BenchmarkResult:
         listed = list(results)
         if not listed or not all(isinstance(each, cls) for each in listed):
             raise ValueError(f"expected a list of BenchmarkResults, got {listed!r:.80}")
+        if len(set(map(id, listed))) < len(listed):
+            raise ValueError("a result is listed twice, which would count it as two training seeds")
         if len({each.quick for each in listed}) > 1:
             raise ValueError("cannot combine quick and full results: they played different episodes")
         whole = cls(listed[0].quick)
         for result in listed:
             whole._add(result)
-        for name, skipped in whole.skipped.items():
-            whole.skipped[name] = {
-                task: why for task, why in skipped.items() if name not in whole.entrants.get(task, ())
-            }
-        return whole
+        skipped = {
+            name: {task: why for task, why in reasons.items() if name not in whole.entrants.get(task, ())}
+            for name, reasons in whole.skipped.items()
+        }
+        return replace(whole, skipped={name: reasons for name, reasons in skipped.items() if reasons})
 
     def renamed(self, name: str) -> "BenchmarkResult":
         """The same, with its one entrant under another name."""
@@ -80,7 +82,7 @@ class BenchmarkResult:
             raise ValueError(f"only a result of one policy can be renamed, and this has {len(self.names)}")
         (old,) = self.names
         entrants = {task: {name: played[old]} for task, played in self.entrants.items()}
-        return replace(self, entrants=entrants, skipped={name: self.skipped.get(old, {})})
+        return replace(self, entrants=entrants, skipped={name: self.skipped[old]} if old in self.skipped else {})
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, BenchmarkResult) and self._contents() == other._contents()

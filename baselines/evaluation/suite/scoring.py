@@ -111,7 +111,8 @@ def play_plan(
         first, *others = run.entries
         reports = {first: report} | {name: report.references[name] for name in others}
         figures = {run.task.name: {name: _figures(run.task, each) for name, each in reports.items()}}
-        parts.append(BenchmarkResult(plan.quick, **{"references" if run.built_in else "entrants": figures}))
+        entrants, references = ({}, figures) if run.built_in else (figures, {})
+        parts.append(BenchmarkResult(plan.quick, entrants, references))
     return BenchmarkResult.combine(parts)
 
 

@@ -40,7 +40,7 @@ def markdown(figures: ByTask) -> str:
 
 def latex(figures: ByTask) -> str:
     def line(row: list[str]) -> str:
-        cells = (re.sub(r"^-(?=\d)", "$-$", cell.translate(str.maketrans(_LATEX))) for cell in row)
+        cells = (re.sub(r"^-(?=\d)", "$-$", "".join(_LATEX.get(sign, sign) for sign in cell)) for cell in row)
         return " & ".join(cells) + r" \\"
 
     def table(rows: Rows) -> str:

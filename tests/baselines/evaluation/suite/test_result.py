@@ -23,6 +23,8 @@ def test_training_seeds_pool_and_references_do_not():
     assert "ppo (3 seeds)" in str(whole)
     with pytest.raises(ValueError, match="choose from 'random', 'ppo', 'a2c'"):
         whole.scores(TASK)
+    with pytest.raises(ValueError, match="listed twice"):
+        BenchmarkResult.combine([whole, whole])
     with pytest.raises(ValueError, match="quick and full"):
         BenchmarkResult.combine([whole, result_of("ppo", 0.5, quick=False)])
 

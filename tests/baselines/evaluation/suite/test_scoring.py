@@ -91,6 +91,7 @@ def test_a_callable_with_spaces_finds_its_own_tasks():
         ("a3", {"tasks": []}, "tasks is empty"),
         ("a3", {"candidates": 3}, "candidates cannot be set for a built-in"),
         (["a3", "random"], {}, "no training seeds to pool"),
+        ([Stays()] * 2, {}, "listed twice"),
         ([], {}, "the list of policies is empty"),
         (7, {}, "must be a callable or a name"),
         (None, {"references": False}, "nothing to score"),
