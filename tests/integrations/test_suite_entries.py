@@ -1,0 +1,84 @@
+"""The suite with real trainers' models, on Ray, and the script behind its page."""
+
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+from ua_env.baselines.evaluation.suite.entrants import Entrant
+from ua_env.baselines.evaluation.suite.scoring import benchmark
+from ua_env.baselines.evaluation.suite.tasks import TASKS
+
+ROOT = Path(__file__).resolve().parents[2]
+ALONE = {"quick": True, "references": False}
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+
+
+def saved(task, **options):
+    sb3 = pytest.importorskip("stable_baselines3")
+    from ua_env.integrations.sb3 import SB3VecEnv
+
+    model = sb3.A2C("MlpPolicy", SB3VecEnv(TASKS[task].batch_env(1, **options)), n_steps=2, seed=0).learn(1)
+    model.save("model.zip")
+    return model
+
+
+@pytest.mark.parametrize("task", {task.game: name for name, task in TASKS.items()}.values())
+def test_a_zip_plays_the_tasks_of_its_game_and_no_others(task):
+    saved(task)
+    entries, skipped = Entrant.of("model.zip", None).enter([])
+    assert list(entries) == [name for name in TASKS if TASKS[name].game == TASKS[task].game]
+    assert all("it maps observations of shape" in reason for reason in skipped.values())
+
+
+def test_a_zip_of_one_networks_size_skips_the_larger_one():
+    saved("association-paper", view=False)
+    result = benchmark("model.zip", **ALONE)
+    assert result.tasks == ["association-paper"]
+    assert "association-large" in result.skipped["model.zip"]
+    with pytest.raises(ValueError, match=r"cannot play a task that was asked for.\n  association-large: it maps"):
+        benchmark("model.zip", "association-large")
+
+
+def test_a_model_scores_alike_live_from_its_zip_and_in_processes():
+    model = saved("pricing-small", candidates=2)
+    from ua_env.integrations.sb3 import SB3Policy
+
+    run = {"tasks": "pricing-small", "name": "mine", "references": False}
+    assert benchmark(SB3Policy(model), candidates=2, **run) == benchmark("model.zip", jobs=2, **run)
+
+
+@pytest.mark.ray
+def test_a_cluster_gives_the_same_scores(ray_cluster):
+    address = pytest.importorskip("ray").get_runtime_context().gcs_address
+    assert benchmark(tasks="pricing-small", ray=address) == benchmark(tasks="pricing-small")
+
+
+def test_the_code_on_the_page_runs(capsys, monkeypatch):
+    sb3 = pytest.importorskip("stable_baselines3")
+    learn = sb3.PPO.learn
+    monkeypatch.setattr(sb3.PPO, "learn", lambda model, _: learn(model, 1))
+    (block,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "benchmark.md").read_text("utf-8"), re.DOTALL)
+    exec(block, {})
+    assert "pricing-large" in capsys.readouterr().out
+
+
+def test_the_script_rewrites_only_its_tables_and_draws_the_figure(tmp_path, monkeypatch):
+    pytest.importorskip("stable_baselines3")
+    script = runpy.run_path(str(ROOT / "benchmarks" / "learners.py"))["main"].__globals__
+    monkeypatch.setitem(script, "DISCOUNTS", {"pricing": 0.9})
+    monkeypatch.setitem(script, "TRAINING_SEEDS", (1, 2))
+    first, second = script["SUITE_MARK"], script["SELFISH_MARK"]
+    Path("benchmark.md").write_text(f"before\n{first}stale\n{first}between\n{second}stale\n{second}after\n")
+    script["main"](["--runs", ".", "--docs", ".", "--samples", "1", "--quick"])
+    before, suite, between, users, after = re.split(r"<!--.*-->\n", Path("benchmark.md").read_text("utf-8"))
+    assert (before, between, after) == ("before\n", "between\n", "after\n")
+    assert all(row in suite for row in ("| PPO (2 seeds) |", "| A2C (2 seeds) |", "| pretrained |"))
+    assert "| bidding: full value | 0.00 ± 0.00 |" in users
+    assert Path("images/benchmark.png").read_bytes().startswith(b"\x89PNG")
