@@ -61,11 +61,12 @@ def build_scenario(scenario: str | None = None, *, game: str | None = None, **op
         _refuse(given, _OPTIONS.keys() - _FOR_LINKS, "cannot be combined with --network")
         return _loaded(given, "all" if interference == "all" else "none")
     _refuse(given, flags.LINKS, "needs --network")
+    in_toml = "" if scenario in (None, *PRESETS) else f"; for the files that {scenario} names, set it there"
     if "sites" not in given:
-        _refuse(given, ("user_positions", "tier"), "needs --sites")
+        _refuse(given, ("user_positions", "tier"), f"needs --sites{in_toml}")
     if "sites" not in given and "trace" not in given:
-        _refuse(given, flags.PLACES, "needs --sites or --trace")
-        _refuse(given, flags.TABLES, "needs --sites, --trace or --network")
+        _refuse(given, flags.PLACES, f"needs --sites or --trace{in_toml}")
+        _refuse(given, flags.TABLES, f"needs --sites, --trace or --network{in_toml}")
     if scenario is not None:
         return _drawn(given, _named_scenario(scenario, interference))
     # What a grid's preset says of its users and equipment suits the grid, not someone's own sites.
@@ -77,7 +78,7 @@ def _drawn(given: dict[str, Any], base: Scenario) -> Scenario:
     changes = _among(given, flags.FIELDS) | ({"num_users": given["users"]} if "users" in given else {})
     if "channel" in changes:
         check_choice("channel", changes["channel"], _CHANNELS)
-        base = replace(base, channel=_CHANNELS[changes.pop("channel")])
+        base = replace(base, channel=_with_model(base, _CHANNELS[changes.pop("channel")]))
     if changes.get("interference", base.interference) == "all":
         _refuse(given, ("pico_gain", "redraw_fading"), "has no effect when all stations interfere (--interference all)")
     if files := _among(given, flags.PLACE_FILES):
@@ -92,6 +93,14 @@ def _drawn(given: dict[str, Any], base: Scenario) -> Scenario:
     return replace(apply_layout(base, **_among(given, _LAYOUT)), **changes)
 
 
+def _with_model(base: Scenario, channel: Any) -> Any:
+    """A grid's preset keeps whatever both channels have but the model: its band, carrier and indoor users."""
+    if base.layout is None:
+        return channel
+    shared = (vars(base.channel).keys() & vars(channel).keys()) - {"macro_model", "pico_model"}
+    return replace(channel, **{name: getattr(base.channel, name) for name in shared})
+
+
 def _loaded(given: dict[str, Any], usual_interference: str) -> ScenarioLike:
     if "in_order" not in given:
         _refuse(given, ["round_seconds"], "needs --in-order")
@@ -104,8 +113,10 @@ def _loaded(given: dict[str, Any], usual_interference: str) -> ScenarioLike:
     vectors = {name: given.pop(name, None) for name in ("capacity", "weights")}
     options = LinkOptions(**given, usual_interference=usual_interference)
     networks: list[Network] = []
+    first = None
     for path in paths:
-        found = read_networks(path, vectors, options)
+        found = read_networks(path, vectors, options, first if in_order else None)
+        first = first or found
         with naming(path):
             networks += [Network(**fields) for fields in found.fields]
     if not in_order:

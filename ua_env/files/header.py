@@ -79,6 +79,9 @@ class Header:
             self._used[column] = role
         return column
 
+    def used_as(self, role: str) -> list[int]:
+        return [column for column, used in self._used.items() if used.startswith(role)]
+
     def report(self) -> None:
         """Note the columns used and ignored."""
         names = [cell or f"column {number}" for number, cell in enumerate(self.cells, 1)]

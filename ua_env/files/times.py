@@ -17,6 +17,10 @@ _DATES = [
         rf"(?P<day>\d\d?)[- ](?P<month>{'|'.join(_MONTHS)})[a-z]*[- ](?P<year>\d{{4}})",
     )
 ]
+_COMPACT = re.compile(
+    r"(?P<year>(?:19|20)\d\d)(?P<month>0[1-9]|1[0-2])(?P<day>[0-3]\d)(?P<hour>[0-2]\d)(?P<minute>[0-5]\d)"
+    r"(?P<second>[0-5]\d)(?P<rest>(?:\.\d+)?)"
+)
 
 
 def is_clock_time(cell: str) -> bool:
@@ -25,7 +29,7 @@ def is_clock_time(cell: str) -> bool:
 
 def read_time(numbers: NumberReader, cell: str, line: int) -> float:
     """A number, or the seconds of [days:]hours:minutes:seconds or of a date. A date with no zone is in UTC."""
-    if not cell or is_number(cell):
+    if not cell or (is_number(cell) and not _COMPACT.fullmatch(cell)):
         time = numbers.read(cell, line, "the time")
         if abs(time) < 1e20:
             return time
@@ -44,7 +48,7 @@ def read_time(numbers: NumberReader, cell: str, line: int) -> float:
 
 
 def _iso(cell: str) -> str:
-    for date in filter(None, (pattern.fullmatch(cell) for pattern in _DATES)):
+    for date in filter(None, (pattern.fullmatch(cell) for pattern in (*_DATES, _COMPACT))):
         parts = date.groupdict("")
         if parts["month"].lower() in _MONTHS:
             parts["month"] = str(_MONTHS.index(parts["month"].lower()) + 1)

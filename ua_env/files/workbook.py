@@ -35,7 +35,7 @@ def workbook_table(path: Path, sheet: str | int | None, decimal: str | None) -> 
     openpyxl = import_extra("openpyxl", "files")
     check_bytes(path.stat().st_size, MAX_TEXT_BYTES)
     data = path.read_bytes()
-    _check_parts(data)
+    merged = _check_parts(data)
     with parsing(_KIND):
         values, formulas = (
             openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=saved, keep_links=False).worksheets
@@ -45,7 +45,8 @@ def workbook_table(path: Path, sheet: str | int | None, decimal: str | None) -> 
     shown = [index for index, each in enumerate(values) if each.sheet_state == "visible"]
     for index in shown if sheet is None else [_sheet_index(sheet, names)]:
         with parsing(_KIND):
-            rows = list(typed_rows(_values(values[index], formulas[index]), decimal, 1))
+            spans = [openpyxl.utils.range_boundaries(each) for each in merged.get(values[index]._worksheet_path, ())]
+            rows = list(typed_rows(_filled_down(_values(values[index], formulas[index]), spans), decimal, 1))
         if any(is_number(cell) for row in rows for cell in row.cells):
             break
     else:
@@ -61,8 +62,12 @@ def workbook_table(path: Path, sheet: str | int | None, decimal: str | None) -> 
     return Table(lambda delimiter: (Row(row.line, list(map(row.cell, columns))) for row in rows))
 
 
-def _check_parts(data: bytes) -> None:
-    """Check the unpacked size, and each XML part's DOCTYPE and nesting, before openpyxl sees any."""
+def _check_parts(data: bytes) -> dict[str, list[str]]:
+    """Check the unpacked size, and each XML part's DOCTYPE and nesting, before openpyxl sees any.
+
+    Return each part's merged ranges, which openpyxl leaves out when it reads row by row.
+    """
+    merged = {}
     with parsing(_KIND):
         archive = zipfile.ZipFile(io.BytesIO(data))
     check_bytes(sum(part.file_size for part in archive.infolist()), MAX_TEXT_BYTES)
@@ -71,8 +76,27 @@ def _check_parts(data: bytes) -> None:
             content = archive.read(part)
         if content.startswith(_XML_STARTS) and not part.filename.endswith((".vml", ".bin", ".svg")):
             with naming(part.filename):
-                for _ in elements(iter(partial(io.BytesIO(content).read, 1 << 16), b"")):
-                    pass
+                found = elements(iter(partial(io.BytesIO(content).read, 1 << 16), b""))
+                merged[part.filename] = [
+                    each.attributes.get("ref", "") for each in found if each.tag.endswith("mergeCell")
+                ]
+    return merged
+
+
+def _filled_down(rows: Iterator[list[Any]], spans: list[tuple[int, int, int, int]]) -> Iterator[list[Any]]:
+    """A cell merged downwards holds its value in each row of numbers. `spans` are (left, top, right, bottom)."""
+    starts: dict[int, list[tuple[int, int]]] = {}
+    for left, top, _, bottom in spans:
+        starts.setdefault(top, []).append((left - 1, bottom))
+    carried: dict[int, tuple[Any, int]] = {}
+    for line, row in enumerate(rows, 1):
+        carried = {column: held for column, held in carried.items() if held[1] >= line}
+        if any(isinstance(cell, int | float) for cell in row):
+            row += [None] * (max(carried, default=-1) + 1 - len(row))
+            for column, (value, _) in carried.items():
+                row[column] = value
+        carried |= {column: (row[column], bottom) for column, bottom in starts.get(line, ()) if column < len(row)}
+        yield row
 
 
 def _sheet_index(sheet: str | int, names: list[str]) -> int:

@@ -5,6 +5,7 @@ from typing import Any
 
 from ua_env._support import check_choice
 from ua_env.files.limits import MAX_ANTENNAS, check_size
+from ua_env.files.notes import doubt
 from ua_env.radio.antenna import SectorAntenna
 from ua_env.radio.channel import LATER, Channel, PaperChannel, set_count, set_number
 from ua_env.radio.checks import finite_array, point_tuple, sorted_levels
@@ -130,6 +131,8 @@ class Settings:
         check_choice("interference", self.interference, INTERFERENCES)
         check_choice("pico_gain", self.pico_gain, PICO_GAINS)
         check_choice("redraw_fading", self.redraw_fading, (False, True))
+        if self.interference == "all" and (self.redraw_fading or self.pico_gain != "array"):
+            doubt('redraw_fading and pico_gain have no effect with interference="all", which has no fading')
         if not isinstance(self.channel, Channel):
             raise ValueError(f"channel must be a PaperChannel, UrbanChannel or the like, got {self.channel!r}")
         low, high = finite_array("fading_range", self.fading_range, (2,)).tolist()

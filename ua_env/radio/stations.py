@@ -26,10 +26,13 @@ def equip(scenario: Settings) -> Stations:
     power_dbm, antennas, capacity = column("power_dbm"), column("antennas"), column("capacity")
     for j in np.flatnonzero((capacity > antennas) | (antennas > MAX_ANTENNAS) | (abs(power_dbm) > MAX_POWER_DBM)):
         name = f" ({sites.names[j]!r})" if sites is not None and sites.names else ""
-        raise ValueError(
-            f"station {j}{name} has capacity {capacity[j]:g}, {antennas[j]:g} antennas and {power_dbm[j]:g} dBm; "
-            f"capacity cannot pass the antenna count, antennas {MAX_ANTENNAS:,}, or power {MAX_POWER_DBM:g} dBm"
+        if abs(power_dbm[j]) > MAX_POWER_DBM:
+            advice = "for watts in a file, give columns= (--columns power_w=HEADER)"
+            raise ValueError(f"station {j}{name} has {power_dbm[j]:g} dBm, past {MAX_POWER_DBM:g}; {advice}")
+        rule = (
+            "capacity cannot pass the antenna count" if capacity[j] > antennas[j] else f"the most is {MAX_ANTENNAS:,}"
         )
+        raise ValueError(f"station {j}{name} has capacity {capacity[j]:g}, {antennas[j]:g} antennas; {rule}")
     azimuths = _stated(scenario, "azimuths", np.full(len(is_macro), np.nan)) if layout is None else layout.azimuths
     return Stations(
         is_macro=is_macro,

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -44,6 +45,8 @@ def equipment_readers(places: Places, rows: Iterable[Row], tier: str | None) -> 
             readers[role] = partial(_count, numbers, column, role, minimum)
     if (column := header.first("azimuth", _AZIMUTH)) is not None:
         readers["azimuths"] = partial(_azimuth, numbers, column)
+        if any("eirp" in header.keys[used] for used in header.used_as("power")):
+            doubt("an EIRP includes the antenna's gain, which a sector adds again: give the power as sent instead")
         note("azimuths read as compass bearings: degrees clockwise from north, the y axis")
     if (column := header.first("height", *_HEIGHT)) is not None:
         scale = METRES_IN["ft"] if header.keys[column].endswith(("feet", "ft")) else 1.0
@@ -63,6 +66,11 @@ def _tier_reader(header: Header, rows: Iterable[Row]) -> Reader | None:
             header.use(column, "tier")
             return partial(_tier, column)
     return None
+
+
+def is_macro(column: int, row: Row) -> bool:
+    """A flag, or a tier's name."""
+    return (_flag if row.cell(column).casefold() in _FLAGS else _tier)(column, row)
 
 
 def _flag(column: int, row: Row) -> bool:
@@ -127,7 +135,9 @@ def _count(numbers: NumberReader, column: int, what: str, minimum: int, row: Row
 def _if_plausible(numbers: NumberReader, column: int, what: str, row: Row, low: float, high: float) -> float | None:
     """A station can do without an azimuth or a height, so a bad one is no reason to refuse the file."""
     cell = row.cell(column)
-    number = numbers.read(cell, row.line, what) if is_number(cell) else math.nan
+    number = math.nan
+    with suppress(ValueError):  # such as the list 0,120,240
+        number = numbers.read(cell, row.line, what) if is_number(cell) else math.nan
     if cell.casefold() not in _BLANKS and not low <= number <= high:
         doubt(f"the {what} {cell[:40]!r} is no number from {low:g} to {high:g}, so is read as blank")
     return number if low <= number <= high else None

@@ -13,6 +13,9 @@ from ua_env.files.table import Row, Table, filled_width
 from ua_env.radio.reading.links import Labels
 from ua_env.radio.reading.vocabulary import OTHER_ID, USER
 
+#: The labels of a matrix's rows that describe its stations, and their fields.
+STATION_ROWS = {"capacity": "capacity", "capacities": "capacity", "ismacro": "is_macro", "tier": "is_macro"}
+STATION_ROWS |= dict.fromkeys(("powerdbm", "txpowerdbm"), "power_dbm")
 LABELS_ADVICE = "say what is labelled with labels='none', 'rows', 'columns' or 'both' (--labels)"
 
 _SAMPLE_ROWS = 60
@@ -55,7 +58,7 @@ def find_grid(table: Table, labels: Labels | None, decimal: str | None) -> Grid:
 
 def _checked(rows: Iterator[Row], first: Row, width: int) -> Iterator[Row]:
     for row in rows:
-        short = width - len(row.cells) - (header_key(row.cells[0]) == "capacity")  # which has no weight
+        short = width - len(row.cells) - (header_key(row.cells[0]) in STATION_ROWS)  # which have no weight
         if short > 0 or filled_width(row.cells) > width:
             count = len(row.cells) if short > 0 else filled_width(row.cells)
             raise ValueError(f"the table is ragged: row {row.line} has {count} cells, but row {first.line} has {width}")
@@ -109,8 +112,11 @@ def _has_row_labels(header: Row | None, body: list[Row], width: int) -> bool:
     if filled_width(header.cells) == width - 1:  # R writes no corner above its row names
         return _counts_up(firsts)
     # A station may be called "Track" too, but no label is a fraction.
-    fractions = any(is_number(cell) and re.search("[.,]0*[1-9]", cell) for cell in firsts)
-    return not fractions and _CORNER.fullmatch(header_key(header.cells[0])) is not None
+    return not has_fractions(body, 0) and _CORNER.fullmatch(header_key(header.cells[0])) is not None
+
+
+def has_fractions(rows: list[Row], column: int) -> bool:
+    return any(is_number(row.cell(column)) and re.search("[.,]0*[1-9]", row.cell(column)) for row in rows)
 
 
 def _column_labels(header: Row, first: Row, width: int, labelled: bool) -> list[str]:

@@ -49,7 +49,8 @@ def read_link_arrays(arrays: dict[str, Array], options: LinkOptions, capacity: A
     for word, given in (("power", options.power_dbm), ("noise", options.noise_dbm)):
         unclear = [name for name in ignored if word in name.lower() and f"{word}_dbm" not in fields]
         if unclear and given is None and quantity in FROM_POWER:
-            doubt(f"{listing(unclear)} is not used, since its unit is unknown; give {word}_dbm= (--{word}-dbm)")
+            cause = "its unit is unknown, or it lies in another struct"
+            doubt(f"{listing(unclear)} is not used, since {cause}; give {word}_dbm= (--{word}-dbm)")
     matrix = arrays[variable]
     if matrix.dtype.kind not in "biuf":
         held = f"the text {str(matrix.flat[0])[:80]!r}" if matrix.dtype.kind == "U" and matrix.size else matrix.dtype

@@ -69,6 +69,7 @@ class LinkOptions:
                 number = math.nan
             if math.isnan(number):
                 words.add(str(mark).casefold().replace("blank", ""))
+                words |= {""} if "nan" in words else set()  # as a DataFrame's NaN arrives
             else:
                 numbers.append(number)
         return words, numbers
@@ -97,6 +98,7 @@ class Links:
         unlisted: the links that a long table or a sparse matrix leaves out.
         lines: each value's row in a table, in a shape that broadcasts to that of `values`.
         times: (T,) of the snapshots, from a time column.
+        users: a table's label for each user, or "" where it has none.
     """
 
     values: Array
@@ -106,6 +108,7 @@ class Links:
     unlisted: Bools | None = None
     lines: Ints | None = None
     times: Floats | None = None
+    users: list[str] | None = None
 
     def refuse(self, bad: Bools, rule: str, advice: str = "") -> None:
         """Refuse the first value that `bad` marks."""

@@ -12,8 +12,11 @@ from ua_env.files.header import Header, checked_columns
 from ua_env.files.ids import doubt_lookalikes
 from ua_env.files.limits import MAX_ROWS, check_amount, check_size
 from ua_env.files.notes import doubt, listing
+from ua_env.files.numbers import NumberReader
+from ua_env.files.table import Row
 from ua_env.files.times import read_time
-from ua_env.radio.reading.grid import Grid
+from ua_env.radio.reading.equipment import is_macro
+from ua_env.radio.reading.grid import Grid, has_fractions
 from ua_env.radio.reading.links import QUANTITY_NAMES, LinkOptions, Links
 from ua_env.radio.reading.vocabulary import OTHER_ID, STATION, TIME, USER
 
@@ -22,6 +25,7 @@ _DESCRIPTIONS = {
     "weight": ("weights", "weights?"),
     "capacity": ("capacity", "capacity"),
     "power_dbm": ("power_dbm", "(tx|transmit)powerdbm"),
+    "is_macro": ("is_macro", "ismacro|tier"),
 }
 _ROLES = ("user", "station", "value", "time", *_DESCRIPTIONS)
 _ANY_QUANTITY = "|".join(QUANTITY_NAMES.values())
@@ -63,7 +67,7 @@ class Pivot:
         fields: dict[str, Any] = {"station_names": stations}
         for field, known in self._described.items():
             fields[field] = np.array([known[owner] for owner in (users if field == "weights" else stations)])
-        return Links(values, stacked, fields, name, rows < 0, rows, np.array(times) if stacked else None)
+        return Links(values, stacked, fields, name, rows < 0, rows, np.array(times) if stacked else None, users)
 
 
 def _in_order(ids: dict[Any, int]) -> list[Any]:
@@ -86,6 +90,7 @@ def is_long(grid: Grid, options: LinkOptions) -> bool:
         return isinstance(options.columns, Mapping)
     header = Header(grid.header or [])
     stations, users = header.matching("station", STATION), header.matching("user", f"{USER}|{OTHER_ID}|{TIME}")
+    stations = [column for column in stations if not has_fractions(grid.sample, column)]  # rates, not ids
     if not stations or not users:
         return False
     repeats = len({row.cell(users[0]) for row in grid.sample}) < len(grid.sample)
@@ -118,9 +123,14 @@ def read_long(grid: Grid, options: LinkOptions) -> Links:
         for field, column in described.items():
             if column is not None:
                 owner = row.cell(user if field == "weights" else station)
-                pivot.describe(field, owner, numbers.read(row.cell(column), row.line, field), row.line)
+                pivot.describe(field, owner, read_field(field, numbers, row, column), row.line)
     numbers.finish()
     return pivot.links(header.cells[value], stacked=time is not None)
+
+
+def read_field(field: str, numbers: NumberReader, row: Row, column: int) -> float:
+    """What a cell says of its user or station."""
+    return float(is_macro(column, row)) if field == "is_macro" else numbers.read(row.cell(column), row.line, field)
 
 
 def _value_column(header: Header, options: LinkOptions, taken: set[int | None]) -> int:

@@ -10,14 +10,17 @@ import numpy as np
 from ua_env._support import Array, Floats, check_number
 from ua_env.files.arrays import is_array_file, read_arrays
 from ua_env.files.formats import has_sheets, open_table
+from ua_env.files.header import Header
 from ua_env.files.limits import MAX_VARIABLES, check_amount, check_size
 from ua_env.files.notes import naming, note
 from ua_env.radio.checks import as_vector
 from ua_env.radio.reading.grid import Grid, find_grid
+from ua_env.radio.reading.labels import Names, in_order_of, places_of
 from ua_env.radio.reading.link_arrays import field_named, read_link_arrays
 from ua_env.radio.reading.links import LinkOptions, Links
 from ua_env.radio.reading.long import is_long, read_long
 from ua_env.radio.reading.quantities import check_options, link_fields
+from ua_env.radio.reading.vocabulary import STATION, USER
 from ua_env.radio.reading.wide import read_wide
 
 _PER_SNAPSHOT = ("rates", "gains", "user_positions")
@@ -29,16 +32,27 @@ class Snapshots(NamedTuple):
     fields: list[dict[str, Any]]
     stacked: bool
     times: Floats | None
+    users: Names
 
 
-def read_networks(source: Any, given: dict[str, Any], options: LinkOptions) -> Snapshots:
-    """Entries of `given` that are not None replace the file's own. Each may be a list or a file."""
+def read_networks(source: Any, given: dict[str, Any], options: LinkOptions, like: Snapshots | None = None) -> Snapshots:
+    """Entries of `given` that are not None replace the file's own. Each may be a list or a file.
+
+    Users and stations that have the labels of those in `like` come in that order.
+    """
     check_options(options)
-    given = {name: _vector(name, value, options) for name, value in given.items() if value is not None}
+    vectors = {name: _vector(name, value, options) for name, value in given.items() if value is not None}
+    given = {name: vector for name, (vector, _) in vectors.items()}
     if options.bandwidth_mhz is not None:
         given["bandwidth_mhz"] = check_number("bandwidth_mhz", options.bandwidth_mhz, above=0)
     with naming(source), np.errstate(all="ignore"):  # what overflows is refused as not finite
         links = _read_links(source, options, given.get("capacity"))
+        if like is not None:
+            links = in_order_of(links, like.users, like.fields[0].get("station_names"))
+        for name, (vector, labels) in vectors.items():
+            owners = links.users if name == "weights" else links.fields.get("station_names")
+            if owners is not None and (places := places_of(list(owners), labels, f"the entries of {name}")):
+                given[name] = vector[places]
         count, num_users, num_stations = links.values.shape
         check_size(num_users, count * num_stations)
         check_amount(count, MAX_VARIABLES, "snapshots")
@@ -55,7 +69,7 @@ def read_networks(source: Any, given: dict[str, Any], options: LinkOptions) -> S
             fields.pop(name, None)
         stacks = {name: fields.pop(name) for name in _PER_SNAPSHOT if np.shape(fields.get(name, 0))[:-2] == (count,)}
         each = [fields | {name: stack[index] for name, stack in stacks.items()} for index in range(count)]
-        return Snapshots(each, links.stacked, links.times)
+        return Snapshots(each, links.stacked, links.times, links.users)
 
 
 def _read_links(source: Any, options: LinkOptions, capacity: Array | None) -> Links:
@@ -79,24 +93,29 @@ def _grid(source: Any, options: LinkOptions) -> Grid:
     return find_grid(table, options.labels, options.decimal)
 
 
-def _vector(name: str, value: Any, options: LinkOptions) -> Array:
-    """A number, a list, or the path of a file with one row or column, or with one named for the field."""
+def _vector(name: str, value: Any, options: LinkOptions) -> tuple[Array, Names]:
+    """A number, a list, or a file with one row or column, or with one named for the field; and any labels."""
     if not isinstance(value, str | os.PathLike):
-        return as_vector(name, value)
+        return as_vector(name, value), None
     with naming(value):
         if is_array_file(value):
             arrays = read_arrays(Path(value))
             found = [key for key in arrays if len(arrays) == 1 or field_named(key) == name]
             if not found:
                 raise ValueError(f"found no array named {name}")
-            return as_vector(name, np.ma.filled(arrays[found[0]], 0))
+            return as_vector(name, np.ma.filled(arrays[found[0]], 0)), None
         grid = _grid(value, replace(options, labels=None, sheet=None))
         named = [column for column, cell in enumerate(grid.header or ()) if field_named(cell) == name]
         columns = named or range(grid.has_row_labels, grid.width)
-        rows = [[grid.numbers.read(row.cell(at), row.line, f"column {at + 1}") for at in columns] for row in grid.rows]
+        body = list(grid.rows)
+        rows = [[grid.numbers.read(row.cell(at), row.line, f"column {at + 1}") for at in columns] for row in body]
         grid.numbers.finish()
         note(f"read as {name}")
-        return as_vector(name, rows)
+        if len(columns) > 1:
+            return as_vector(name, rows), grid.header and [grid.header[column] for column in columns]
+        ids = Header(grid.header or []).matching("id", USER if name == "weights" else STATION) if named else []
+        label = next(iter(ids), 0 if grid.has_row_labels else None)
+        return as_vector(name, rows), None if label is None or len(body) < 2 else [row.cell(label) for row in body]
 
 
 def _fit_capacity(capacity: Array | None, num_users: int, num_stations: int) -> Array:

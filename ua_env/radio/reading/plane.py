@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ua_env._support import Floats, Ints
+from ua_env._support import Bools, Floats, Ints
 from ua_env.files.notes import doubt, listing
 from ua_env.radio.reading.geography import earth_centred, project
 from ua_env.radio.reading.places import Places
@@ -29,6 +29,13 @@ class Plane:
         """Centred on the place nearest the median, which outliers do not move."""
         space = _in_space(places, points)
         return cls(places.geographic, places.scale * points[_distances(space, np.median(space, axis=0)).argmin()])
+
+    def too_far(self, places: Places, points: Floats) -> Bools:
+        """Which of a file's points cannot lie in one city with the centre."""
+        if places.geographic != self.geographic:
+            return np.zeros(len(points), np.bool_)
+        centre = _in_space(places, self.centre[None] / places.scale)
+        return _distances(_in_space(places, points), centre) > MAX_SPREAD
 
     def metres(self, places: Places, points: Floats, lines: Sequence[int] | Ints, *, first: bool = False) -> Floats:
         """A file's points on the plane. Those that lie, with the centre, in no area the size of a city are refused."""

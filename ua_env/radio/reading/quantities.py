@@ -109,7 +109,9 @@ def _suspicion(linked: Floats, quantity: Quantity, name: str) -> str | None:
     like_gains = f"look like linear gains; if so, say {_say('gain')}"
     like_losses = f"look like path losses; if so, say {_say('path_loss')}"
     like_powers = f"look like received powers; if so, say {_say('rsrp_dbm')}"
-    like_watts = f"look like watts; if so, say {_say('gain')} with power_dbm=30"
+    like_watts = (
+        f"look like watts; if so, say {_say('gain')} with power_dbm=30 and noise_dbm=-123.2, that of one subcarrier"
+    )
     sure = f". If they are rates, {_say('rate')} ends this warning"
     signs = {
         "rate": [

@@ -49,13 +49,20 @@ def read_samples(places: Places, plane: Plane | None) -> Samples:
             f"no header names the time; name it with columns= (--columns time=HEADER), from {listing(header.cells)}"
         )
     if plane is None and places.geographic:
-        raise ValueError("a trace in degrees needs sites in degrees (--sites)")
+        raise ValueError(
+            "a trace in degrees needs sites in degrees, given beside it: with --sites, or in one TOML file"
+        )
     names, lines, users, times, points = _stream(places, time, user)
     repeats = (np.diff(users) == 0) & (np.diff(times) == 0)
     for at in np.flatnonzero(repeats & np.diff(points, axis=0).any(axis=1)):
         who = "; name the users' column with columns= (--columns id=HEADER)" if user is None else ""
         places.reject(lines[at + 1], f"row {lines[at + 1]} puts the user of row {lines[at]} elsewhere at one time{who}")
     kept = np.append(True, ~repeats) & _while_in_bbox(places, users, points, lines)
+    strays = kept & plane.too_far(places, points) if plane else np.zeros_like(kept)
+    if 2 * strays.sum() < kept.sum():  # a few bad fixes; a trace that is mostly elsewhere is refused as a whole
+        for line in lines[strays]:
+            places.reject(line, f"row {line} lies far from the sites, as a failed GPS fix does")
+        kept &= ~strays
     lines, users, times, points = lines[kept], users[kept], times[kept], points[kept]
     places.finish()
     if user is None:

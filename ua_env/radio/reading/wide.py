@@ -13,19 +13,21 @@ from ua_env.files.limits import check_size
 from ua_env.files.notes import doubt, listing, note
 from ua_env.files.numbers import is_value
 from ua_env.files.times import read_time
-from ua_env.radio.reading.grid import LABELS_ADVICE, Grid
+from ua_env.radio.reading.grid import LABELS_ADVICE, STATION_ROWS, Grid
 from ua_env.radio.reading.links import LinkOptions, Links
-from ua_env.radio.reading.long import Pivot
+from ua_env.radio.reading.long import Pivot, read_field
 from ua_env.radio.reading.vocabulary import TIME, TOTAL, USER
 
 _NO_STATION = re.compile(f"{TOTAL}|[xy]m?|lat|lon|lng|latitude|longitude")
-_DERIVED = re.compile("(serving|best|max|min|strongest|selected|assigned|avg|mean|total).*|speed|distance.*|z")
+_DERIVED = re.compile(
+    "(serving|best|max|min|strongest|selected|assigned|avg|mean|total).*|speed|distance.*|z|users?|ue"
+)
 _ID = f"(?:{USER})(?<=id)|id|imsi|imei|msisdn|c?rnti|unnamed0"
 _PICK = "pick the stations with columns= (--columns A,B)"
 
 
 def read_wide(grid: Grid, options: LinkOptions) -> Links:
-    """A row labelled "capacity" and a column labelled "weight" are those fields, not a user and a station."""
+    """A row such as "capacity" and a column labelled "weight" are those fields, not a user and a station."""
     header = Header(grid.header or [""] * grid.width)
     label, time, weight, stations = _columns(grid, header, options.columns)
     fields: dict[str, Any] = {}
@@ -36,10 +38,10 @@ def read_wide(grid: Grid, options: LinkOptions) -> Links:
         user, cells = row.cell(label), [padded[column] for column in stations]
         if _NO_STATION.fullmatch(header_key(user)):
             raise ValueError(f"row {row.line}: the label {user!r} names no user; remove it with its numbers")
-        if header_key(user) in ("capacity", "capacities"):
-            if "capacity" in fields:
-                raise ValueError(f"row {row.line}: a second row says capacity; keep one")
-            fields["capacity"] = np.array([grid.numbers.read(cell, row.line, "a capacity") for cell in cells])
+        if field := STATION_ROWS.get(header_key(user)):
+            if field in fields:
+                raise ValueError(f"row {row.line}: a second row says {field}; keep one")
+            fields[field] = np.array([read_field(field, grid.numbers, row, column) for column in stations])
             continue
         values = grid.numbers.read_all(cells) or [
             options.read_link(grid.numbers, row.cell(column), row.line, f"column {column + 1}") for column in stations
@@ -67,7 +69,7 @@ def read_wide(grid: Grid, options: LinkOptions) -> Links:
             f"each row is read as a user of its own, but {listing(map(repr, repeated), 3)} label several. For a row "
             "for each link or measurement, give columns= (--columns user=A,station=B,value=C,time=D)"
         )
-    links = Links(np.array(matrix)[None], fields=fields, lines=np.array(lines)[:, None])
+    links = Links(np.array(matrix)[None], fields=fields, lines=np.array(lines)[:, None], users=users)
     if options.labels is None and options.columns is None:
         _check_hidden_labels(links.values[0], lines[0], grid)
     return links
