@@ -50,8 +50,12 @@ def _stacked(actions: list[Array], leading: tuple[int, ...]) -> Array:
 def start_episode(policy: Policy, seed: int) -> None:
     """Tell a policy with memory or randomness that an episode, or a batch of them, begins."""
     if hasattr(policy, "start_episode"):
-        # A larger seed is hashed, since some libraries' seeding takes only 32 bits.
-        policy.start_episode(seed if seed < 2**32 else int(np.random.SeedSequence(seed).generate_state(1)[0]))
+        policy.start_episode(policy_seed(seed))
+
+
+def policy_seed(seed: int) -> int:
+    """A larger seed is hashed, since some libraries' seeding takes only 32 bits."""
+    return seed if seed < 2**32 else int(np.random.SeedSequence(seed).generate_state(1)[0])
 
 
 class Driver:

@@ -126,7 +126,7 @@ class SavedModel:
         if self.shared_file and normalizer.norm_obs and not _saved_together(normalizer, self._record.get("_last_obs")):
             warnings.warn(
                 f"the VecNormalize statistics in {self.shared_file} were not saved at the same step as the model, and"
-                " may be another's: if they are its own, name their file to say so",
+                " may be another's: if they are its own, name their file, or save them as NAME_vecnormalize.pkl",
                 stacklevel=2,
             )
         return normalizer

@@ -31,7 +31,7 @@ class ModelPolicy:
         if normalizer is None and was_normalized(record):
             raise ValueError(
                 "the model was trained behind VecNormalize, and its statistics are missing: keep them beside the zip,"
-                ' with model.get_vec_normalize_env().save("vecnormalize.pkl"), or name their file'
+                ' with model.get_vec_normalize_env().save("vecnormalize.pkl"), or name their file to evaluate'
             )
         self._normalizer = normalizer if normalizer is not None and normalizer.norm_obs else None
         self._mask = mask if takes_masks(model) else None

@@ -8,6 +8,7 @@ import numpy as np
 
 from ua_env._support import Array
 from ua_env.agents import Policy, RandomPolicy, scripted
+from ua_env.agents.policy import policy_seed
 from ua_env.baselines.evaluation.lineup import Lineup, named_agents
 from ua_env.envs.seats import CONTROLLER
 from ua_env.games import Game
@@ -75,7 +76,7 @@ class _RandomRow:
         self._policy = policy
 
     def start_batch(self, seeds: range) -> None:
-        self._seeds, self._at_start = seeds, copy.deepcopy(self._policy)
+        self._seeds, self._at_start = [policy_seed(seed) for seed in seeds], copy.deepcopy(self._policy)
 
     def start_episode(self, seed: int) -> None:
         self._row, self._drawing = self._seeds.index(seed), copy.deepcopy(self._at_start)

@@ -53,7 +53,12 @@ def _check_same_meaning(reports: Sequence[Report], metric: str) -> None:
         raise ValueError(
             "cannot compare scores: only some reports have the episode optimum. Compare total_welfare instead"
         )
-    partial = any(np.any(report.measured.get("nash_conv_is_lower_bound", 0)) for report in reports)
+    marks = [report.measured.get("nash_conv_is_lower_bound", 0) for report in reports if "user_gain" in report.measured]
+    partial = any(map(np.any, marks))
+    if metric == "nash_conv" and partial and not all(map(np.any, marks)):
+        raise ValueError(
+            "cannot compare nash_conv: it is a lower bound in only some reports. Compare user_gain instead"
+        )
     older = [report for report in reports if "user_gain" not in report.measured]
     doubtful = any(report.policies.get(USER) != "scripted" or report.options.get("handover_cost") for report in older)
     if metric == "nash_conv" and partial and doubtful:
@@ -75,4 +80,6 @@ def _listed(runs: Runs) -> list[Report]:
     listed = list(runs) if isinstance(runs, Sequence) else [runs]
     if not listed or not all(isinstance(run, Report) for run in listed):
         raise ValueError(f"expected a Report or a list of them, got {runs!r:.80}")
+    if len(set(map(id, listed))) < len(listed):
+        raise ValueError("a report is listed twice, which would count it as two training seeds")
     return listed

@@ -2,16 +2,16 @@
 
 import os
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeGuard
 
 from ua_env.agents import Policy, RandomPolicy
 from ua_env.agents.sb3_model import SavedModel
 from ua_env.agents.views import through
-from ua_env.baselines.evaluation.loading import NamedPolicy
+from ua_env.baselines.evaluation.loading import NamedPolicy, view_played
 from ua_env.envs.seats import CONTROLLER
 from ua_env.games import Game
-from ua_env.games.roles import PROVIDER
+from ua_env.games.roles import PROVIDER, role_of
 from ua_env.games.views import Lens
 
 PolicyLike = Policy | str | os.PathLike[str]
@@ -25,6 +25,7 @@ class Entry:
     policy: Policy | NamedPolicy
     view: type[Lens] | None = None
     view_options: Mapping[str, int] = field(default_factory=dict)
+    is_peer: bool = False  # scripted by default, beside an agent that was named
 
     @property
     def label(self) -> str:
@@ -50,6 +51,13 @@ class Entry:
             return self._build(game, seat)
         view = self.view(game, **self.view_options)
         return through(view, self._build(view, view.role))
+
+    def in_its_view(self, game: Game[Any], key: str, name: str) -> "Entry":
+        """The built-in policy of this name, seeing what this entry's policy sees."""
+        if self.model and not self.view_options:
+            view = view_played(self.model, game, key if key in game.roles else role_of(key))
+            return Entry(NamedPolicy(name), *((type(view), view.view_options) if view else ()))
+        return Entry(NamedPolicy(name), self.view, self.view_options)
 
     def _build(self, game: Game[Any], seat: str) -> Policy:
         return self.policy.build(game, seat) if isinstance(self.policy, NamedPolicy) else self.policy
@@ -82,24 +90,31 @@ def make_lineup(
     if vecnormalize is not None and len(models) != 1:
         raise ValueError(f"vecnormalize is for one Stable-Baselines3 .zip, and {len(models)} were given")
     if CONTROLLER not in entries:
-        return dict.fromkeys(game.roles, SCRIPTED) | entries
+        return dict.fromkeys(game.roles, SCRIPTED) | _peers(game, entries) | entries
     if len(entries) > 1:
         raise ValueError(f"a controller chooses for every agent, so give it alone; got {', '.join(entries)}")
     return entries
 
 
+def _peers(game: Game[Any], entries: Lineup) -> Lineup:
+    """An agent on a view trains among scripted peers on that view, as in a Gymnasium id, so it meets those here."""
+    peers = {role_of(key): entries[key].in_its_view(game, key, "scripted") for key in named_agents(game, entries)}
+    return {role: replace(entry, is_peer=True) for role, entry in peers.items() if entry.view}
+
+
 def tested(lineup: Lineup) -> list[str]:
     """The roles and agents that are not scripted."""
-    return [key for key, entry in lineup.items() if not (isinstance(entry.policy, NamedPolicy) and entry == SCRIPTED)]
+    scripted = [key for key, entry in lineup.items() if isinstance(entry.policy, NamedPolicy) and entry == SCRIPTED]
+    return [key for key, entry in lineup.items() if key not in scripted and not entry.is_peer]
 
 
 def reference_lineups(game: Game[Any], lineup: Lineup) -> dict[str, Lineup]:
-    """Random play in place of those under test, or of everyone if none is, and scripted play if it differs."""
+    """Random play in the place and view of those under test, or of everyone, and scripted play if it differs."""
     keys = tested(lineup)
     if not keys or keys == [CONTROLLER]:
         references = {"random": dict.fromkeys(game.roles, RANDOM)}
     else:
-        references = {"random": lineup | dict.fromkeys(keys, RANDOM)}
+        references = {"random": lineup | {key: lineup[key].in_its_view(game, key, "random") for key in keys}}
     return references | ({"scripted": dict.fromkeys(game.roles, SCRIPTED)} if keys else {})
 
 

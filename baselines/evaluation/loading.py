@@ -131,16 +131,18 @@ def instance(target: Any, game: Game[Any]) -> Any:
 
 def _model_policy(model: SavedModel, game: Game[Any], role: str) -> Policy:
     player = f"the {role} of this {game.name} game"
+    if "candidates" in game.options:  # which sets the spaces, and which a zip does not record
+        player += f", with candidates={game.options['candidates']},"
     if role == CONTROLLER:
         return model.policy(game.state_layout, controller_action(game), player=player)
-    if view := _view_played(model, game, role):
+    if view := view_played(model, game, role):
         return through(view, _model_policy(model, view, view.role))
     layout, action = game.layouts[role], game.actions[role]
     mask = functools.partial(game.action_mask, role) if isinstance(action, Choice) else None
     return model.policy(layout, action, mask, player=player)
 
 
-def _view_played(model: SavedModel, game: Game[Any], role: str) -> Lens | None:
+def view_played(model: SavedModel, game: Game[Any], role: str) -> Lens | None:
     """The view of this role that the model was trained on, if any."""
     if isinstance(game, Lens):
         return None

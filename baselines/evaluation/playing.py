@@ -47,7 +47,7 @@ def _rounds(match: Match, cast: Cast, seeds: range, watch: Watcher | None = None
     for side in cast.playing:
         try:
             start_episode(side.policy, seeds.start)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise _FailureError(f"in start_episode, {_describe(error)}", side.name(0), 0) from error
     while not match.done:
         sides = cast.sides[match.turn]
@@ -88,7 +88,7 @@ def _answer(side: Side, observations: Array, shape: tuple[int, ...], watch: Watc
 
     try:
         actions = act(side.policy if side.batched else one_by_one, observations)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise _FailureError(_describe(error), side.name(answered), None if side.batched else 0, side) from error
     try:
         return real_array(actions, observations.shape[:-1] + shape, side.seat)
@@ -118,13 +118,13 @@ def _culprit(match: Match, cast: Cast, seeds: range, failure: _FailureError) -> 
         return False
 
     def agent_fails(seed: int, place: int) -> bool:
-        with suppress(Exception):
+        with suppress(Exception, SystemExit):
             start_episode(side.policy, seed)
             for observations in seen[:-1]:
                 side.policy(observations[:, [place]])
             try:
                 side.policy(seen[-1][:, [place]])
-            except Exception as again:
+            except (Exception, SystemExit) as again:
                 return type(again) is kind
         return False
 
@@ -135,5 +135,5 @@ def _culprit(match: Match, cast: Cast, seeds: range, failure: _FailureError) -> 
     return side.name(next((place for place in places if agent_fails(seed, place)), 0)), f"seed {seed}"
 
 
-def _describe(error: Exception) -> str:
+def _describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}"

@@ -57,7 +57,7 @@ def _setting(trial: Trial) -> dict[str, Any]:
     setting = {
         "game": game.name,
         "options": game.options,
-        "scenario": game.source.describe(),
+        "scenario": game.describe_scenario(),
         "seed": trial.seeds.start,
     }
     if thresholds:

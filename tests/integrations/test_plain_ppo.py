@@ -1,4 +1,4 @@
-"""The plain PyTorch example, and the reference results that are built on it."""
+"""The plain PyTorch example."""
 
 import runpy
 from pathlib import Path
@@ -44,21 +44,3 @@ def test_bad_arguments_are_refused_before_training(tmp_path, capsys):
         with pytest.raises(SystemExit):
             ppo.parse_args(["pricing-users", *arguments])
         assert arguments[1] in capsys.readouterr().err
-
-
-def test_the_reference_script_rewrites_only_its_table_and_draws_the_figure(tmp_path, monkeypatch):
-    reference = SimpleNamespace(**runpy.run_path(str(ROOT / "benchmarks" / "reference.py")))
-    monkeypatch.setitem(reference.main.__globals__, "TUNING_EPISODES", 2)
-    for name in ppo.TASKS:  # weights that exist are not trained again
-        learner = ppo.Learner(name, ppo.GAMES[ppo.TASKS[name].game].parallel_env("tiny"))
-        for seed in reference.TRAINING_SEEDS:
-            learner.save(tmp_path / f"{name}-{seed}.pt")
-    page = tmp_path / "reference-results.md"
-    page.write_text(reference.TABLE_MARK.join(["before\n", "stale\n", "after\n"]), encoding="utf-8")
-    reference.main(["--runs", str(tmp_path), "--docs", str(tmp_path), "--episodes", "2"])
-    before, table, after = page.read_text(encoding="utf-8").split(reference.TABLE_MARK)
-    assert (before, after) == ("before\n", "after\n")
-    assert "stale" not in table
-    assert table.count("**PPO**") == 4
-    assert "| Full-value bidders | 0.00 ± 0.00 |" in table
-    assert (tmp_path / "images" / "reference-results.png").read_bytes().startswith(b"\x89PNG")

@@ -60,11 +60,11 @@ def test_a_cluster_gives_the_same_scores(ray_cluster):
     assert benchmark(tasks="pricing-small", ray=address) == benchmark(tasks="pricing-small")
 
 
-def test_the_code_on_the_page_runs(capsys, monkeypatch):
+def test_the_readmes_training_code_runs(capsys, monkeypatch):
     sb3 = pytest.importorskip("stable_baselines3")
     learn = sb3.PPO.learn
     monkeypatch.setattr(sb3.PPO, "learn", lambda model, _: learn(model, 1))
-    (block,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "benchmark.md").read_text("utf-8"), re.DOTALL)
+    block, _ = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)
     exec(block, {})
     assert "pricing-large" in capsys.readouterr().out
 

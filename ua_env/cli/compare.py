@@ -5,6 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 from ua_env._support import check_output_path
@@ -28,7 +29,7 @@ def compare(
     ],
     metric: Annotated[
         list[str] | None,
-        typer.Option(help="A metric by episode; repeatable.", show_default="score, final_regret, total_regret"),
+        typer.Option(help="A metric by episode; repeatable.", show_default="score and regrets"),
     ] = None,
     plot: Annotated[
         Path | None, typer.Option(help="Draw regret, and any user throughput, to this PNG, SVG or PDF file.")
@@ -40,7 +41,7 @@ def compare(
         check_output_path(plot)
     groups = _load_groups(reports)
     everything = [run for runs in groups.values() for run in runs]
-    metrics = metric or ["score"] * comparison.scores_agree(everything) + ["final_regret", "total_regret"]
+    metrics = metric or _default_metrics(everything)
     if as_json:
         results = {name: _figures(groups, name) for name in metrics}
         typer.echo(json.dumps({"format": "ua-env comparison", "version": _JSON_VERSION, "metrics": results}))
@@ -49,6 +50,13 @@ def compare(
         show(heading(everything[0]), *(paired_table(groups, name) for name in metrics), *service, curve_table(groups))
     if plot is not None:
         plot_reports(groups, plot)
+
+
+def _default_metrics(reports: list[Report]) -> list[str]:
+    """Regret before handover costs can rank handover policies the wrong way round, so there it is left out."""
+    net = ["net_regret"] * all("net_regret" in report.by_episode for report in reports)
+    gross = [] if net and reports[0].thresholds else ["final_regret", "total_regret"]
+    return ["score"] * comparison.scores_agree(reports) + net + gross
 
 
 def _load_groups(arguments: list[str]) -> Groups:
@@ -90,6 +98,8 @@ def _figures(groups: Groups, metric: str) -> dict[str, Any]:
     for label, runs in groups.items():
         own = comparison.scores(runs, metric)
         figures[label] = {"training_seeds": len(runs), **asdict(mean_interval(own)), "iqm": interquartile_mean(own)}
+        if metric == "nash_conv":
+            figures[label]["lower_bound"] = any(np.any(run.measured.get("nash_conv_is_lower_bound", 0)) for run in runs)
         if runs is not baseline:
             figures[label] |= asdict(comparison.compare(runs, baseline, metric=metric))
     return figures

@@ -105,8 +105,20 @@ def evaluate(
         "ping_pong_seconds": ping_pong_seconds,
     }
     later = {key: value for key, value in later.items() if value is not None}
+    for key in later.keys() & parse_game_options(option).keys():
+        raise ValueError(f"{key} is given twice: as a flag, and with --option")
     # An unfinished run of an earlier release must be found again, so later options count only where they are given.
-    command = [game, rules.options, rules.source.describe(), provider, users, episodes, seed, exploitability, str(out)]
+    command = [
+        game,
+        rules.options,
+        rules.describe_scenario(),
+        provider,
+        users,
+        episodes,
+        seed,
+        exploitability,
+        str(out),
+    ]
     folder = checkpoint or default_checkpoint(command + [later] * bool(later))
     if restart:
         discard_checkpoint(folder)
@@ -142,10 +154,13 @@ def evaluate(
 
 def _by_agent(role: str, texts: list[str] | None) -> str | dict[str, str] | None:
     """The one policy of a role, or its policies by agent."""
-    policies = {}
+    policies: dict[str, str] = {}
     for text in texts or ():
         own = re.fullmatch(rf"({role}_[0-9]+)=(.+)", text, re.DOTALL)
-        policies[own[1] if own else role] = own[2] if own else text
+        key, policy = own.groups() if own else (role, text)
+        if key in policies:
+            raise ValueError(f"--{role} gives two policies for {key}: {policies[key]} and {policy}")
+        policies[key] = policy
     return policies if policies.keys() - {role} else policies.get(role)
 
 

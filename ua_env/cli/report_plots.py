@@ -11,7 +11,7 @@ from ua_env.baselines.evaluation.report import Report
 from ua_env.baselines.evaluation.service import PERCENTILES, pooled_percentiles
 from ua_env.baselines.evaluation.statistics import mean_interval
 from ua_env.baselines.evaluation.stored import printable
-from ua_env.cli.report_tables import Groups
+from ua_env.cli.report_tables import Groups, best_solved, regret_curves
 
 
 def plot_reports(groups: Groups, path: Path) -> None:
@@ -20,18 +20,19 @@ def plot_reports(groups: Groups, path: Path) -> None:
     figure = import_extra("matplotlib.figure", "plot").Figure(figsize=(5 * panels, 4), layout="constrained")
     by_round, so_far, *distribution = all_axes = figure.subplots(1, panels)
     for runs in groups.values():
-        regret = np.stack([run["regret"] for run in runs])
-        _draw_curve(by_round, regret, "Regret")
-        _draw_curve(so_far, regret.cumsum(axis=-1), "Regret so far")
+        name, regret = regret_curves(runs)
+        _draw_curve(by_round, regret, name)
+        _draw_curve(so_far, regret.cumsum(axis=-1), f"{name} so far")
+    optimum, solved = best_solved([run for runs in groups.values() for run in runs])
     for axes in distribution:
         for runs in groups.values():
             _draw_distribution(axes, runs, "throughput_percentiles")
-        _draw_distribution(axes, runs[:1], "optimum_throughput_percentiles", color="black", linestyle="--")
+        _draw_distribution(axes, [solved], "optimum_throughput_percentiles", color="black", linestyle="--")
         axes.set(xlabel="User throughput, Mbit/s", ylabel="Share of user-rounds below", xscale="log", ylim=(0, 1))
     # Matplotlib drops a label that starts with "_" and typesets one with "$", so the names go in afterwards.
     lines = all_axes[-1].lines
     legend = all_axes[-1].legend(lines, ["name"] * len(lines), loc="upper left")
-    for text, label in zip(legend.get_texts(), [*groups, "optimal"], strict=False):
+    for text, label in zip(legend.get_texts(), [*groups, optimum], strict=False):
         text.set(text=printable(label), parse_math=False)
     with atomic_path(path) as scratch:
         figure.savefig(scratch, format=path.suffix[1:] or "png", dpi=150)

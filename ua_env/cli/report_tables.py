@@ -86,7 +86,7 @@ def evaluation_table(report: Report) -> Table:
     """The policy beside random play, scripted play, the greedy oracle and the optimum."""
     played = {"policy": report, **report.references}
     columns = {name: _without(each.by_episode, "episode_gap") for name, each in played.items()}
-    columns |= {"greedy": _oracle_figures(report, "greedy"), "optimal": _optimum_figures(report)}
+    columns |= {"greedy": _oracle_figures(report, "greedy"), best_solved([report])[0]: _optimum_figures(report)}
     whole = _AGAINST_THE_OPTIMUM if "net_regret" in report.by_episode else {"score": "Score"}
     own = {
         f"total_{name}": " ".join(name.rsplit("_", 1)) for name in report.by_round if metrics.OWN_EARNINGS.match(name)
@@ -103,8 +103,8 @@ def evaluation_table(report: Report) -> Table:
 
 def service_table(groups: Groups) -> Table:
     """Throughput, outage, handovers and load, beside the optimum's."""
-    first = next(iter(groups.values()))[0]
-    table = new_table("", *groups, "optimal")
+    title, first = best_solved([run for runs in groups.values() for run in runs])
+    table = new_table("", *groups, title)
     for metric, label in _SERVICE.items():
         cells = [_cell(mean_interval(scores(runs, metric)), metric) for runs in groups.values()]
         table.add_row(_label(label, first), *cells, _mean_cell(_optimum_figures(first), metric))
@@ -113,7 +113,11 @@ def service_table(groups: Groups) -> Table:
 
 def paired_table(groups: Groups, metric: str) -> Table:
     """Each group against the first."""
-    title = f"{metric} ({'lower' if metrics.is_cost(metric) else 'higher'} is better)"
+    first_report = next(iter(groups.values()))[0]
+    gross = first_report.options.get("handover_cost") and metric.startswith(("final_regret", "total_regret"))
+    better = "lower" if metrics.is_cost(metric) else "higher"
+    better = "lower" if metrics.is_cost(metric) else "higher"
+    title = f"{metric} ({'before handover costs; ' if gross else ''}{better} is better)"
     table = new_table(title, "Training seeds", "Mean", "IQM", "Minus the first", "P(improvement)")
     first = next(iter(groups))
     for label, runs in groups.items():
@@ -127,9 +131,23 @@ def paired_table(groups: Groups, metric: str) -> Table:
     return table
 
 
+def regret_curves(runs: Sequence[Report]) -> tuple[str, Array]:
+    """Its name, and the regret by training seed, episode and round. It counts handover costs where the score does."""
+    cost = 0 if runs[0].objective == "revenue" else runs[0].options.get("handover_cost", 0)
+    regret = np.stack([run["regret"] + cost * run["handovers"] for run in runs])
+    return "Regret with handover costs" if cost else "Regret", regret
+
+
+def best_solved(reports: Sequence[Report]) -> tuple[str, Report]:
+    """The report with the best schedule, if one has it, and what to call its optimum."""
+    best = max(reports, key=lambda report: "episode_bound" in report.measured)
+    blind = best.thresholds and best.options.get("handover_cost") and "episode_bound" not in best.measured
+    return "each round's optimum" if blind else "optimal", best
+
+
 def curve_table(groups: Groups) -> Table:
-    regrets = [np.stack([run["regret"] for run in runs]) for runs in groups.values()]
-    table = new_table("Regret in round", *groups)
+    names, regrets = zip(*map(regret_curves, groups.values()), strict=True)
+    table = new_table(f"{names[0]} in round", *groups)
     rounds = regrets[0].shape[-1]
     for index in np.linspace(0, rounds - 1, min(rounds, _CURVE_ROWS)).round().astype(int):
         table.add_row(str(index + 1), *(_cell(mean_interval(regret[..., index]), "regret") for regret in regrets))

@@ -41,7 +41,7 @@ def record_of(game: Game[Any], policies: dict[str, Policy], episode: Episode, se
         whole = {"episode": _whole_episode(game, episode, optimum)}
     values = {oracle.__name__: float(oracle(episode.networks[-1], game.objective).value) for oracle in oracles}
     return {
-        "scenario": game.source.describe(),
+        "scenario": game.describe_scenario(),
         "num_users": game.num_users,
         "num_stations": game.num_stations,
         "dynamic": bool(game.source.dynamic),

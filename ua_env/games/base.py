@@ -79,6 +79,10 @@ class Game(ABC, Generic[StateT]):
         """The networks as users value them."""
         return networks
 
+    def describe_scenario(self) -> dict[str, Any]:
+        """A JSON-able record that identifies all that this game takes from its networks."""
+        return self.source.describe()
+
     def _open_choices(self, role: str, observation: Array) -> Bools | None:
         """Which of the choices from 1 up can have an effect, or None for all. Choice 0 is always open."""
         return None

@@ -1,6 +1,7 @@
 """What the handover and balancing games have in common, beside the rules in rules/sharing.py."""
 
 from dataclasses import replace
+from typing import Any
 
 from ua_env._support import Array
 from ua_env.games.actions import Choice
@@ -28,6 +29,9 @@ class CellularGame(Game[StateT]):
 
     def default_rounds(self) -> int:
         return 40
+
+    def describe_scenario(self) -> dict[str, Any]:
+        return self.source.describe() | self.source.describe_signals()
 
     def hidden(self, state: StateT) -> FieldValues:
         return self.seen_by(state, self.turns[0])

@@ -25,7 +25,10 @@ class Replay(NetworkList):
         super().__init__([networks] if isinstance(networks, Network) else networks)
         self.round_seconds = check_number("round_seconds", round_seconds, above=0)
         self.dynamic = len(self.networks) > 1
+        names = self.networks[0].station_names or ()
         for index, network in enumerate(self.networks):
+            if (own := network.station_names or ()) != names and sorted(own) == sorted(names):
+                raise ValueError(f"networks 0 and {index} list the same stations in another order")
             for name in ("capacity", "weights", "is_macro"):
                 if not np.array_equal(getattr(network, name), getattr(self.networks[0], name)):
                     raise ValueError(f"networks 0 and {index} differ in {name}, which is fixed within an episode")
@@ -47,5 +50,4 @@ class Replay(NetworkList):
 
     def _at(self, indices: Ints) -> NetworkBatch:
         check_size(self.num_users, self.num_stations, len(indices))
-        batch = NetworkBatch.of([self.networks[index] for index in indices])
-        return replace(batch, weight_levels=self.weight_levels, carry=indices)
+        return replace(self._stack([self.networks[index] for index in indices]), carry=indices)

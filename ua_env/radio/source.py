@@ -45,6 +45,10 @@ class NetworkSource(ABC):
     def describe(self) -> dict[str, Any]:
         """A JSON-able record that identifies the source, with hashes in place of long arrays."""
 
+    def describe_signals(self) -> dict[str, Any]:
+        """What that record lacks for a game that plays on signals and bandwidths."""
+        return {}
+
 
 def fingerprint(arrays: Iterable[Any]) -> str:
     """A hash of some numeric arrays that is the same on every machine."""
@@ -71,6 +75,7 @@ class NetworkList(NetworkSource):
                     f"{networks[0].rates.shape}; all networks of a list need one shape"
                 )
         self.networks = tuple(networks)
+        self._has_powers = all(each.gains is not None and each.station_power is not None for each in networks)
         self.num_users, self.num_stations = networks[0].rates.shape
         self.weight_levels = np.unique(np.concatenate([network.weight_levels for network in networks]))
         self.max_rate = max(float(network.rates.max()) for network in networks)
@@ -80,7 +85,17 @@ class NetworkList(NetworkSource):
         check_size(self.num_users, self.num_stations, len(rngs))
         count = len(self.networks)
         chosen = [self.networks[rng.integers(count) if count > 1 else 0] for rng in rngs]
-        return replace(NetworkBatch.of(chosen), weight_levels=self.weight_levels)
+        return self._stack(chosen)
+
+    def describe_signals(self) -> dict[str, Any]:
+        batches = (self._stack([network]) for network in self.networks)
+        return {"signals": fingerprint(array for batch in batches for array in (batch.signals, batch.bandwidths))}
+
+    def _stack(self, networks: Sequence[Network]) -> NetworkBatch:
+        """Powers count only if the whole list has them, so that no network's signals depend on its batch."""
+        batch = NetworkBatch.of(networks)
+        power = batch.station_power if self._has_powers else None
+        return replace(batch, weight_levels=self.weight_levels, station_power=power)
 
     def describe(self) -> dict[str, Any]:
         played = ("rates", "capacity", "weights", "weight_levels", "is_macro")

@@ -73,7 +73,7 @@ class Entrant:
         if isinstance(policy, NamedPolicy) and policy.built_in:
             if policy.name not in ("scripted", *built_in_names(task)):
                 raise _UnfitError("it is no strategy of that game")
-            return Entry(policy)
+            return built_in_entry(task, policy.name)
         kind = task.view_class if self.view else None
         if unknown := [name for name in self.view_options if kind is None or name not in kind.option_names()]:
             raise _UnfitError(f"no view with {unknown[0]} is offered")
@@ -97,6 +97,11 @@ class Entrant:
 def built_in_names(task: Task) -> list[str]:
     """Those beside which a policy is shown."""
     return ["random", *spec_of(task.game).strategies[task.role]]
+
+
+def built_in_entry(task: Task, name: str) -> Entry:
+    """Random play is in the task's view, where a learner starts. A strategy sees the whole observation."""
+    return Entry(NamedPolicy(name), *((task.view_class, task.view_options) if name == "random" else ()))
 
 
 def check_name(name: object) -> None:

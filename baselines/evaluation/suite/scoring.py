@@ -12,12 +12,11 @@ from ua_env._support import Array, check_choice
 from ua_env.baselines.evaluation.checkpoint import discard_checkpoint
 from ua_env.baselines.evaluation.evaluate import plan_trial
 from ua_env.baselines.evaluation.lineup import SCRIPTED, Entry, PolicyLike
-from ua_env.baselines.evaluation.loading import NamedPolicy
 from ua_env.baselines.evaluation.playing import PolicyError
 from ua_env.baselines.evaluation.report import Report
 from ua_env.baselines.evaluation.runs import Progress, run_trial
 from ua_env.baselines.evaluation.suite.cache import FrozenOptima
-from ua_env.baselines.evaluation.suite.entrants import Entrant, built_in_names
+from ua_env.baselines.evaluation.suite.entrants import Entrant, built_in_entry, built_in_names
 from ua_env.baselines.evaluation.suite.result import BenchmarkResult, Figures
 from ua_env.baselines.evaluation.suite.tasks import TASKS, Task, select_tasks
 from ua_env.baselines.evaluation.trial import SUBJECT, Trial
@@ -87,7 +86,7 @@ def make_plan(entrants: Sequence[Entrant], names: Collection[str], *, quick: boo
         own = [Run(task, {name: each}) for name, (entries, _) in entered.items() for each in entries.get(task.name, ())]
         runs += own
         if references and (own or not entrants):
-            runs.append(Run(task, {name: Entry(NamedPolicy(name)) for name in built_in_names(task)}, built_in=True))
+            runs.append(Run(task, {name: built_in_entry(task, name) for name in built_in_names(task)}, built_in=True))
     return Plan(runs, {name: skipped for name, (_, skipped) in entered.items() if skipped}, quick)
 
 

@@ -23,7 +23,7 @@ def test_a_policy_for_accounts_plays_the_provider(by_name):
     assert report["revenue"][1] == pytest.approx(agents.run_episode(env, policies, seed=1).revenue)
     assert report.policies["provider"].endswith("(account, candidates=2, price_levels=3)")
     assert report.options == env.game.options  # so that it compares with any other provider
-    assert report.references["random"].policies == {"provider": "random", "user": "scripted"}
+    assert report.references["random"].policies["provider"] == "random (account, candidates=2, price_levels=3)"
 
 
 def test_a_policy_for_candidates_plays_the_users():
