@@ -39,6 +39,8 @@ def assert_holds(today, released, place="the document"):
     elif isinstance(released, list):
         for index, (ours, theirs) in enumerate(zip(today, released, strict=True)):
             assert_holds(ours, theirs, f"{place}[{index}]")
+    elif place.endswith((".low", ".high")):  # SciPy's t quantile differs between its versions in the ninth digit
+        assert today == pytest.approx(released, rel=1e-7, abs=1e-7), place
     else:
         assert today == (pytest.approx(released, abs=1e-9) if isinstance(released, float) else released), place
 
@@ -53,6 +55,8 @@ def test_a_scenario_opens_from_toml_and_from_a_pickle(tmp_path):
 
 @pytest.mark.parametrize("name", ["network.npz", "network.mat", "network.pickle"])
 def test_a_network_opens_whole(name, tmp_path):
+    if name.endswith(".pickle"):
+        pytest.importorskip("numpy._core", reason="NumPy 1.26.0 cannot unpickle the arrays of NumPy 2")
     path, drawn = FILES / name, SCENARIO.sample(seed=5)
     network = pickle.loads(path.read_bytes()) if path.suffix == ".pickle" else Network.load(path)
     for field in ("rates", "capacity", "weights", "weight_levels", "is_macro", "user_positions", "station_positions"):
