@@ -13,8 +13,9 @@ import numpy as np
 
 from ua_env._support import atomic_path
 from ua_env._version import __version__
-from ua_env.baselines.evaluation.stored import check_format, notify, printable, setting_differences
+from ua_env.baselines.evaluation.stored import check_format, notify, setting_differences
 from ua_env.baselines.evaluation.trial import Measures, Played, changed
+from ua_env.files.notes import printable
 
 FORMAT = "ua-env checkpoint"
 VERSION = 2  # 2 added metrics, and the hash of a model's statistics

@@ -15,7 +15,8 @@ from ua_env._support import Array, atomic_path, check_choice, check_count
 from ua_env.baselines.evaluation import metrics
 from ua_env.baselines.evaluation.service import THROUGHPUT
 from ua_env.baselines.evaluation.statistics import Estimate, interquartile_mean, mean_interval
-from ua_env.baselines.evaluation.stored import MAX_FILE_BYTES, check_format, printable, read_json
+from ua_env.baselines.evaluation.stored import MAX_FILE_BYTES, check_format, read_json
+from ua_env.files.notes import printable
 
 FORMAT = "ua-env report"
 VERSION = 2  # 2 added metrics, the objective and the thresholds

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ua_env._support import check_count
+from ua_env.files.notes import printable
 from ua_env.games.catalog import GAMES
 
 MAX_FILE_BYTES = 1_000_000_000  # reading takes about five times as much memory
@@ -52,11 +53,6 @@ def setting_differences(first: Mapping[str, Any], second: Mapping[str, Any]) -> 
     """
     found = _differences(_with_default_options(first), _with_default_options(second))
     return found if first.get("game") == second.get("game") else found[:1]  # two games' options differ as of course
-
-
-def printable(text: str) -> str:
-    """Text from a file, with control characters spelled out, so that no terminal obeys them."""
-    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
 
 
 def notify(message: str) -> None:

@@ -10,7 +10,7 @@ CAPACITY = np.array([2, 4, 0])
 
 
 def test_a_user_with_no_link_to_a_stream_is_idle():
-    assert throughput.active_users(RATES, CAPACITY).tolist() == [True] * 4 + [False] * 2
+    assert throughput.usable_links(RATES, CAPACITY).any(axis=-1).tolist() == [True] * 4 + [False] * 2
 
 
 def test_users_share_a_stations_streams_in_each_env():

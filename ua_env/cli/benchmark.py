@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from ua_env._support import atomic_path
-from ua_env.baselines.evaluation.stored import notify, printable
+from ua_env.baselines.evaluation.stored import notify
 from ua_env.baselines.evaluation.suite import scoring
 from ua_env.baselines.evaluation.suite.entrants import Entrant, check_name
 from ua_env.baselines.evaluation.suite.plot import check_plot
@@ -19,6 +19,7 @@ from ua_env.baselines.evaluation.suite.tasks import Task, select_tasks
 from ua_env.cli.compare import files_of
 from ua_env.cli.evaluate import check_outputs, default_checkpoint, showing_progress
 from ua_env.cli.report_tables import new_table, plain, show
+from ua_env.files.notes import printable
 
 
 def _panel(name: str) -> Any:

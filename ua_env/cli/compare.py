@@ -12,9 +12,9 @@ from ua_env._support import check_output_path
 from ua_env.baselines.evaluation import comparison
 from ua_env.baselines.evaluation.report import Report
 from ua_env.baselines.evaluation.statistics import interquartile_mean, mean_interval
-from ua_env.baselines.evaluation.stored import printable
 from ua_env.cli.report_plots import plot_reports
 from ua_env.cli.report_tables import Groups, curve_table, heading, paired_table, service_table, show
+from ua_env.files.notes import printable
 
 _JSON_VERSION = 1
 

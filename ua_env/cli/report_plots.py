@@ -10,8 +10,8 @@ from ua_env._support import Array, atomic_path, import_extra
 from ua_env.baselines.evaluation.report import Report
 from ua_env.baselines.evaluation.service import PERCENTILES, pooled_percentiles
 from ua_env.baselines.evaluation.statistics import mean_interval
-from ua_env.baselines.evaluation.stored import printable
 from ua_env.cli.report_tables import Groups, best_solved, regret_curves
+from ua_env.files.notes import printable
 
 
 def plot_reports(groups: Groups, path: Path) -> None:

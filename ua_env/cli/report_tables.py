@@ -16,8 +16,8 @@ from ua_env.baselines.evaluation.comparison import compare, scores
 from ua_env.baselines.evaluation.optima import OPTIMUM_PREFIX
 from ua_env.baselines.evaluation.report import Report
 from ua_env.baselines.evaluation.statistics import Estimate, interquartile_mean, mean_interval
-from ua_env.baselines.evaluation.stored import printable
 from ua_env.baselines.oracles.regret import regret_of
+from ua_env.files.notes import printable
 
 Groups = Mapping[str, Sequence[Report]]  # by label, a report for each training seed
 Figures = Mapping[str, Array]

@@ -79,14 +79,11 @@ class View:
         check_choice("render_mode", mode, [None, *RENDER_MODES])
         self.render_mode, self.renderer = mode, None if mode is None else Renderer(self._rules, mode)
 
-    def policy_for(self, role: str, policy: Policy | None) -> Policy:
-        if policy is not None and not callable(policy):
-            raise ValueError(f"the {role} policy must be callable, got {policy!r:.80}")
-        return scripted(self.game)[role] if policy is None else policy
-
     def driver_for(self, role: str, policy: Policy | None) -> Driver:
         """A policy, scripted by default, that is told of the start of each of this view's episodes."""
-        self._drivers.append(Driver(self.policy_for(role, policy)))
+        if policy is not None and not callable(policy):
+            raise ValueError(f"the {role} policy must be callable, got {policy!r:.80}")
+        self._drivers.append(Driver(scripted(self.game)[role] if policy is None else policy))
         return self._drivers[-1]
 
     def reset(self, seed: Seed) -> None:

@@ -11,13 +11,11 @@ from ua_env.games.utility import at_station, loads, pick
 
 
 def usable_links(rates: Floats, capacity: Ints) -> Bools:
-    """(..., K, J) the links of positive rate to a station that has a stream."""
+    """(..., K, J) the links of positive rate to a station that has a stream.
+
+    A user with none is idle: it has no utility, and forgets its last station.
+    """
     return (rates > 0) & (capacity > 0)[..., None, :]
-
-
-def active_users(rates: Floats, capacity: Ints) -> Bools:
-    """(..., K) who has a usable link. The others are idle: they have no utility, and forget their last station."""
-    return np.asarray(usable_links(rates, capacity).any(axis=-1))
 
 
 def stream_share(load: ArrayLike, capacity: ArrayLike) -> Floats:

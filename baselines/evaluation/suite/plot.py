@@ -7,8 +7,8 @@ from typing import Any
 
 from ua_env._support import atomic_path, check_choice, check_output_path, import_extra
 from ua_env.baselines.evaluation.statistics import mean_interval
-from ua_env.baselines.evaluation.stored import printable
 from ua_env.baselines.evaluation.suite.tables import ByTask, Figures
+from ua_env.files.notes import printable
 
 _COLUMNS = 3
 _LOWEST = 0.5  # a lower score is written at the edge, so that the others can be told apart

@@ -12,13 +12,14 @@ import numpy as np
 from ua_env._support import Array, atomic_path, check_choice
 from ua_env._version import __version__
 from ua_env.baselines.evaluation.statistics import Estimate, mean_interval
-from ua_env.baselines.evaluation.stored import check_format, notify, printable, read_json
+from ua_env.baselines.evaluation.stored import check_format, notify, read_json
 from ua_env.baselines.evaluation.suite import tables
 from ua_env.baselines.evaluation.suite.entrants import by_reason
 from ua_env.baselines.evaluation.suite.plot import plot_scores
 from ua_env.baselines.evaluation.suite.tables import ByTask as ByTask
 from ua_env.baselines.evaluation.suite.tables import Figures as Figures
 from ua_env.baselines.evaluation.suite.tasks import SUITE_VERSION, TASKS
+from ua_env.files.notes import printable
 
 FORMAT = "ua-env benchmark"
 VERSION = 1

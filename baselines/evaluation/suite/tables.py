@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from ua_env._support import Array
 from ua_env.baselines.evaluation.statistics import mean_interval
-from ua_env.baselines.evaluation.stored import printable
 from ua_env.baselines.evaluation.suite.tasks import TASKS
+from ua_env.files.notes import printable
 
 Figures = dict[str, Array]  # by metric, each (training seeds, episodes)
 ByTask = dict[str, dict[str, Figures]]  # by task, then by policy

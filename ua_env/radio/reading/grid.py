@@ -95,7 +95,7 @@ def _find_header(sample: list[Row], labels: Labels | None) -> tuple[Row | None, 
     if above is not None and width == 2 and not is_number(first.cells[0]) and not above.cells[0]:
         return above, start
     corner, others = first.cells[0], first.cells[1:width]
-    numbered = bool(header_key(corner)) or _counts_up(others) or not all(map(is_value, filter(None, others)))
+    numbered = bool(header_key(corner)) or counts_up(others) or not all(map(is_value, filter(None, others)))
     if labels is not None or (numbered and _CORNER.fullmatch(header_key(corner))):
         return first, start + 1
     return None, start
@@ -110,7 +110,7 @@ def _has_row_labels(header: Row | None, body: list[Row], width: int) -> bool:
     if header is None:
         return False
     if filled_width(header.cells) == width - 1:  # R writes no corner above its row names
-        return _counts_up(firsts)
+        return counts_up(firsts)
     # A station may be called "Track" too, but no label is a fraction.
     return not has_fractions(body, 0) and _CORNER.fullmatch(header_key(header.cells[0])) is not None
 
@@ -129,5 +129,5 @@ def _column_labels(header: Row, first: Row, width: int, labelled: bool) -> list[
     return [""] * (width - len(labels)) + labels
 
 
-def _counts_up(cells: list[str]) -> bool:
+def counts_up(cells: list[str]) -> bool:
     return any(cells == [str(first + step) for step in range(len(cells))] for first in (0, 1))

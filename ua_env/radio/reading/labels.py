@@ -7,6 +7,7 @@ import numpy as np
 
 from ua_env._support import Array
 from ua_env.files.notes import doubt, listing
+from ua_env.radio.reading.grid import counts_up
 from ua_env.radio.reading.links import Links
 
 Names = Sequence[str] | None
@@ -20,8 +21,7 @@ def places_of(wanted: Names, labels: Names, what: str) -> list[int] | None:
     keys = [name.casefold() for name in wanted]
     if len(places) == len(labels) and len(set(keys)) == len(keys) and places.keys() >= set(keys):
         return [places[key] for key in keys]
-    counts_up = list(labels) in ([str(first + step) for step in range(len(labels))] for first in (0, 1))
-    if not counts_up and list(labels) != list(wanted):
+    if not counts_up(list(labels)) and list(labels) != list(wanted):
         doubt(f"{what} are matched by position, since {listing(labels, 4)} are not {listing(wanted, 4)}")
     return None
 
