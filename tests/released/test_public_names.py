@@ -31,7 +31,7 @@ def papers_default(names):
     return {name: [each.replace("scenario=None", "scenario='paper'") for each in names[name]] for name in names}
 
 
-@pytest.mark.parametrize("file", ["surface.json", "surface-181302a.json"])
+@pytest.mark.parametrize("file", ["surface.json", "surface-181302a.json", "surface-dab0547.json"])
 def test_every_released_name_parameter_and_flag_remains(file):
     released, today = json.loads((HERE / file).read_text("utf-8")), surface()
     today = papers_default(today) if file == "surface.json" else today
@@ -41,6 +41,7 @@ def test_every_released_name_parameter_and_flag_remains(file):
     assert {name: found for name in expected if (found := breaks(released[name], today[name]))} == {}
 
 
-def test_every_public_name_is_found_where_a_released_pickle_looks():
-    for home in json.loads((HERE / "files" / "181302a" / "homes.json").read_text("utf-8")):
+@pytest.mark.parametrize("release", ["181302a", "dab0547"])
+def test_every_public_name_is_found_where_a_released_pickle_looks(release):
+    for home in json.loads((HERE / "files" / release / "homes.json").read_text("utf-8")):
         assert callable(pkgutil.resolve_name(home)), home
