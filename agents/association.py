@@ -5,30 +5,32 @@ from typing import Any
 import numpy as np
 
 from ua_env._support import Array, Bools, Floats, check_number
-from ua_env.agents.policy import EnvLike, best_request, game_of_kind
+from ua_env.agents.policy import EnvLike, best_request
+from ua_env.agents.rule import Rule
 from ua_env.engine import USER
 from ua_env.engine.utility import rate_utility, slot_charge
 from ua_env.games.association import AssociationGame
 
 
-class StrongestSignalUser:
+class StrongestSignalUser(Rule[AssociationGame]):
     """Ask for the station with the highest rate.
 
     Args:
         env: Any env of the association game.
     """
 
-    batched = True
+    _plays = AssociationGame, USER
 
     def __init__(self, env: EnvLike) -> None:
-        self._layout = game_of_kind(env, AssociationGame, self).layouts[USER]
+        super().__init__(env)
+        self._layout = self._game.layouts[USER]
 
     def __call__(self, observation: Array) -> Any:
         rates = self._layout.read(observation, "rates")
         return best_request(rates, rates > 0)
 
 
-class BiasedUser:
+class BiasedUser(Rule[AssociationGame]):
     """Cell range expansion: ask for the highest SINR, 2^rate - 1, after adding `bias_db` to every pico's.
 
     Args:
@@ -36,20 +38,21 @@ class BiasedUser:
         bias_db: The bias in favour of picos, in dB.
     """
 
-    batched = True
+    _plays = AssociationGame, USER
 
     def __init__(self, env: EnvLike, *, bias_db: float = 6.0) -> None:
-        self._layout = game_of_kind(env, AssociationGame, self).layouts[USER]
+        super().__init__(env)
+        self._layout = self._game.layouts[USER]
         self.bias_db = check_number("bias_db", bias_db)
-        self._bias = self.bias_db * np.log2(10) / 10
 
     def __call__(self, observation: Array) -> Any:
         rates = self._layout.read(observation, "rates")
         log_sinr = rates + rate_utility(-np.expm1(-rates * np.log(2)), "log_rate")  # safe for any rate
-        return best_request(log_sinr + self._bias * (1 - self._layout.read(observation, "is_macro")), rates > 0)
+        bias = self.bias_db * np.log2(10) / 10
+        return best_request(log_sinr + bias * (1 - self._layout.read(observation, "is_macro")), rates > 0)
 
 
-class LoadAwareUser:
+class LoadAwareUser(Rule[AssociationGame]):
     """Best-respond to last round's loads, for the game's objective, reward and handover cost.
 
     If all did so at once they would chase the same free station back and forth. So where rates are shared, a
@@ -59,10 +62,7 @@ class LoadAwareUser:
         env: Any env of the association game.
     """
 
-    batched = True
-
-    def __init__(self, env: EnvLike) -> None:
-        self._game = game_of_kind(env, AssociationGame, self)
+    _plays = AssociationGame, USER
 
     def __call__(self, observation: Array) -> Any:
         game = self._game

@@ -3,22 +3,20 @@
 import numpy as np
 
 from ua_env._support import Array
-from ua_env.agents.policy import EnvLike, best_request, game_of_kind
-from ua_env.engine import USER
+from ua_env.agents.policy import EnvLike, best_request
+from ua_env.agents.rule import Rule
+from ua_env.engine import PROVIDER, USER
 from ua_env.games.bidding import BiddingGame
 
 
-class DeferredAcceptanceBidder:
+class DeferredAcceptanceBidder(Rule[BiddingGame]):
     """Bid the full value at the best station that has not rejected this user.
 
     Args:
         env: Any env of the bidding game.
     """
 
-    batched = True
-
-    def __init__(self, env: EnvLike) -> None:
-        self._game = game_of_kind(env, BiddingGame, self)
+    _plays = BiddingGame, USER
 
     def __call__(self, observation: Array) -> Array:
         layout = self._game.layouts[USER]
@@ -27,17 +25,18 @@ class DeferredAcceptanceBidder:
         return self._game.encode_bid_share(request - 1)
 
 
-class TopBidsProvider:
+class TopBidsProvider(Rule[BiddingGame]):
     """The paper's Algorithm 7: give every bid the same priority, so that each station keeps its highest bids.
 
     Args:
         env: Any env of the bidding game.
     """
 
-    batched = True
+    _plays = BiddingGame, PROVIDER
 
     def __init__(self, env: EnvLike) -> None:
-        self._num_users = game_of_kind(env, BiddingGame, self).num_users
+        super().__init__(env)
+        self._num_users = self._game.num_users
 
     def __call__(self, observation: Array) -> Array:
         return np.ones((*np.shape(observation)[:-1], self._num_users), np.float32)

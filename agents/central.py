@@ -6,6 +6,7 @@ import numpy as np
 
 from ua_env._compiled import kernel
 from ua_env._support import Array, Floats, Ints, check_number
+from ua_env.agents.memory import Stateful
 from ua_env.agents.policy import EnvLike, game_of
 from ua_env.engine import Game, Match
 from ua_env.engine.objectives import Problem
@@ -22,7 +23,7 @@ _DISCOUNTS = from_db(-PRICES_DB)
 _LEAST_GAIN = 1e-9  # for which a price changes, so that rounding cannot keep the search going
 
 
-class CentralOptimizer:
+class CentralOptimizer(Stateful):
     """Choose every agent's action for the best total of this round, less a share of the cost of each handover.
 
     It shows what coordination is worth without foresight. Unlike the other policies it reads the env's state: every
@@ -34,7 +35,8 @@ class CentralOptimizer:
         payback_rounds: A handover is charged its cost over this number, or over the rounds left if they are fewer.
 
     Raises:
-        ValueError: If the env is of another game, or if the policy is asked to play only some of the agents.
+        ValueError: If the env is of another game, or if the policy is asked to play only some of the agents. In a loop
+            of your own, it can play only the env that it was made for.
 
     Example:
         ```python
@@ -48,20 +50,20 @@ class CentralOptimizer:
     batched = centralized = True
 
     def __init__(self, env: EnvLike, *, payback_rounds: float = 3.0) -> None:
-        game = game_of(env)
-        if isinstance(game, FixedSizeView) or not isinstance(game, AssociationGame | HandoverGame | BalancingGame):
-            raise ValueError("CentralOptimizer plays handover, balancing, and association without a view")
+        _check_game(game_of(env))
         self.payback_rounds = check_number("payback_rounds", payback_rounds, at_least=1)
         self._match: Match | None = getattr(getattr(env, "unwrapped", None), "match", None)
 
-    def _watch(self, match: Match) -> None:
-        self._match = match
-
     def __call__(self, observation: Array) -> Array:
-        match, leading = self._match, np.shape(observation)[:-1]
-        if match is None or np.prod(leading) != match.num_envs * match.game.num_agents(match.turn):
+        context, leading = self._memory.context, np.shape(observation)[:-1]
+        match = context.match if context else self._match
+        if (
+            match is None
+            or np.prod(leading) != match.num_envs * match.game.num_agents(match.turn)
+            or not (context or np.array_equal(np.ravel(observation), match.observe(match.turn).ravel()))
+        ):
             raise ValueError("CentralOptimizer plays all agents of the env that it was made for, stacked in one call")
-        game: Game = match.game
+        game = _check_game(context.game if context else match.game)
         state: Any = match.state
         problem, stations = Problem.of(state.networks, game.objective), np.arange(game.num_stations)
         cost = game.handover_cost / min(self.payback_rounds, max(game.max_rounds - match.round, 1))
@@ -74,6 +76,12 @@ class CentralOptimizer:
             station = problem._replace(values=np.where(listed, values, -np.inf)).solve().station
             return np.reshape((candidates == station[..., None]).argmax(axis=-1), leading)
         return np.reshape(problem._replace(values=values).solve().station + 1, leading)
+
+
+def _check_game(game: Game) -> Game:
+    if isinstance(game, FixedSizeView) or not isinstance(game, AssociationGame | HandoverGame | BalancingGame):
+        raise ValueError("CentralOptimizer plays handover, balancing, and association without a view")
+    return game
 
 
 def _best_prices(game: BalancingGame, state: BalancingState, values: Floats) -> Ints:

@@ -7,8 +7,8 @@ from typing import Any, cast
 import numpy as np
 
 from ua_env._support import Array, Bools, Floats, Ints, check_choice
-from ua_env.agents.policy import Policy, game_of, start_match
-from ua_env.agents.rollout import group_agents, one_per_policy, rollout
+from ua_env.agents.policy import Policy, RandomPolicy, game_of
+from ua_env.agents.rollout import group_agents, rollout, started
 from ua_env.engine import PROVIDER, Game, Outcome, role_of
 from ua_env.radio import Network
 
@@ -109,11 +109,9 @@ def run_episode(env: Any, policies: Mapping[str, Policy], *, seed: int | None = 
     check_recordable(game, record * sum(game.num_agents(role) * game.layouts[role].size for role in game.roles))
     for key in policies.keys() - set(env.possible_agents):
         check_choice("agent or role", key, game.roles)
-    groups = group_agents(game, policies, list(dict.fromkeys(map(role_of, env.possible_agents))))
+    groups = group_agents(game, _one_for_each_seed(policies), list(dict.fromkeys(map(role_of, env.possible_agents))))
     played = _ThroughEnv(env, seed, list(groups) if record else [])
-    for group in one_per_policy(groups):
-        start_match(group.policy, env.unwrapped.match)
-    outcomes = list(rollout(played, groups))
+    outcomes = list(rollout(played, started(groups, env.unwrapped.match)))
 
     def rows(name: str) -> Array:
         return np.concatenate([getattr(outcome, name) for outcome in outcomes])
@@ -134,6 +132,15 @@ def run_episode(env: Any, policies: Mapping[str, Policy], *, seed: int | None = 
         loads=rows("loads"),
         **(played.record() if record else {}),
     )
+
+
+def _one_for_each_seed(policies: Mapping[str, Policy]) -> dict[str, Policy]:
+    """Random policies of one seed would all act alike, so the first of them draws for all their agents."""
+    first: dict[tuple[str, int], Policy] = {}
+    return {
+        key: first.setdefault((policy.role, policy.seed), policy) if type(policy) is RandomPolicy else policy
+        for key, policy in policies.items()
+    }
 
 
 class _ThroughEnv:

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ua_env._support import Array, Bools, Floats, Ints, check_number
-from ua_env.agents.policy import EnvLike, game_of_kind
+from ua_env._support import Array, Bools, check_number
+from ua_env.agents.policy import EnvLike
+from ua_env.agents.rule import Rule, StatefulRule
 from ua_env.engine import USER
 from ua_env.games.handover import MAX_MARGIN_DB, HandoverGame
 from ua_env.games.rules.handover import harm_to_others
@@ -14,7 +15,7 @@ _ROUNDING = 1e-4  # a gain this small may be float32's
 _ROUNDING_DB = 2e-5  # and a lead this small, so that a tie in a log of whole dB never hands over
 
 
-class A3Handover:
+class A3Handover(StatefulRule[HandoverGame]):
     """3GPP's event A3: move to the strongest neighbour once one beats the user's station by `hysteresis_db`.
 
     The defaults leave picos underused. For a fair baseline, tune `hysteresis_db` and `bias_db` on your scenario.
@@ -38,13 +39,12 @@ class A3Handover:
         ```
     """
 
-    batched = True
+    _plays = HandoverGame, USER
 
     def __init__(
         self, env: EnvLike, *, hysteresis_db: float = 3.0, time_to_trigger: float = 0.0, bias_db: float = 0.0
     ) -> None:
-        game = game_of_kind(env, HandoverGame, self)
-        self._layout = game.layouts[USER]
+        super().__init__(env)
         self.hysteresis_db = check_number("hysteresis_db", hysteresis_db, at_least=0)
         self.time_to_trigger = check_number("time_to_trigger", time_to_trigger, at_least=0)
         self.bias_db = check_number("bias_db", bias_db)
@@ -53,40 +53,24 @@ class A3Handover:
                 f"hysteresis_db ({hysteresis_db:g}) and bias_db ({bias_db:g}) must add up to less than the "
                 f"{MAX_MARGIN_DB:g} dB of margin that a user observes"
             )
-        self._rounds_to_wait = np.ceil(self.time_to_trigger / game.source.round_seconds - 1e-9)
-        self.start_episode(0)
-
-    def start_episode(self, seed: int) -> None:
-        """Clear the timers.
-
-        Args:
-            seed: The episode's seed, which this policy does not use.
-        """
-        self._waited: Ints = np.zeros((), np.int64)
-        self._next_round: Floats = np.zeros(())
 
     def __call__(self, observation: Array) -> Any:
+        layout = self._played.layouts[USER]
         margin, is_macro, linked, attached = (
-            self._layout.read(observation, name) for name in ("margin_db", "is_macro", "linked", "attached")
+            layout.read(observation, name) for name in ("margin_db", "is_macro", "linked", "attached")
         )
         lead = margin + self.bias_db * (is_macro[..., :1] - is_macro)
         lead[..., 0] = self.hysteresis_db * attached + _ROUNDING_DB
         best = np.where(linked > 0, lead, -np.inf).argmax(axis=-1)
-        if self._rounds_to_wait:
+        if self.time_to_trigger:
             best = best * (self._triggered(observation, (best > 0) & (attached > 0)) | (attached == 0))
         return best[()]
 
     def _triggered(self, observation: Array, led: Bools) -> Bools:
-        finished = self._layout.read(observation, "round")
-        if not finished.any():
-            self.start_episode(0)
-        elif not np.array_equal(finished, self._next_round):
-            raise ValueError(
-                "A3Handover with a time_to_trigger has memory: call it once in every round, on the stacked "
-                "observations of its users, or give each user a policy of its own"
-            )
-        triggered: Bools = led & (self._waited >= self._rounds_to_wait)
-        self._waited, self._next_round = (self._waited + 1) * (led & ~triggered), finished + 1
+        waited = self._recall(observation)
+        waited = 0 if waited is None else waited
+        triggered: Bools = led & (waited >= np.ceil(self.time_to_trigger / self._played.source.round_seconds - 1e-9))
+        self._memory.kept = (waited + 1) * (led & ~triggered)
         return triggered
 
 
@@ -101,7 +85,7 @@ class StrongestSignalHandover(A3Handover):
         super().__init__(env, hysteresis_db=0)
 
 
-class LoadAwareHandover:
+class LoadAwareHandover(Rule[HandoverGame]):
     """Move where the user adds most to the total utility, if that repays a handover within `payback_rounds`.
 
     If all did so at once they would chase the same free station back and forth, so each user's lot holds it back. It
@@ -114,10 +98,10 @@ class LoadAwareHandover:
         reluctance: The largest further gain that a user asks for, in log2 of throughput.
     """
 
-    batched = True
+    _plays = HandoverGame, USER
 
     def __init__(self, env: EnvLike, *, payback_rounds: float = 4.0, reluctance: float = 0.8) -> None:
-        self._game = game_of_kind(env, HandoverGame, self)
+        super().__init__(env)
         self.payback_rounds = check_number("payback_rounds", payback_rounds, at_least=1)
         self.reluctance = check_number("reluctance", reluctance, at_least=0)
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from ua_env._compiled import kernel
 from ua_env._support import Array, Floats, Ints
-from ua_env.agents.policy import EnvLike, game_of_kind
+from ua_env.agents.policy import EnvLike
 from ua_env.agents.pricing import Levels, single_offers
+from ua_env.agents.rule import Rule
 from ua_env.assignment import Links, solve
 from ua_env.engine import PROVIDER
 from ua_env.games.pricing import PricingGame
@@ -16,7 +17,7 @@ MAX_CELLS = 128  # more levels than this are planned for in groups
 MAX_HORIZON = 1024  # with more rounds left, the plan is the one for this many
 
 
-class LearningPricer:
+class LearningPricer(Rule[PricingGame]):
     """Ask of each user the price that earns the most over the rounds left, if its open levels are equally likely.
 
     The slots are assigned by expected payment. A user left without one is offered the link that it came nearest to
@@ -27,10 +28,10 @@ class LearningPricer:
         env: Any env of the pricing game.
     """
 
-    batched = True
+    _plays = PricingGame, PROVIDER
 
     def __init__(self, env: EnvLike) -> None:
-        self._game = game_of_kind(env, PricingGame, self)
+        super().__init__(env)
         self._levels = Levels(self._game)
         count = len(self._levels.bottoms)
         self._edges = np.linspace(0, count, min(count, MAX_CELLS) + 1).astype(np.int64)  # each cell's first level

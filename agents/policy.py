@@ -7,7 +7,7 @@ import cloudpickle
 import numpy as np
 
 from ua_env._support import Array, check_choice, check_count
-from ua_env.engine import ActionError, Choice, Game, Match
+from ua_env.engine import ActionError, Choice, Game
 from ua_env.engine.game import Policy as Policy
 
 GameT = TypeVar("GameT", bound=Game)
@@ -52,10 +52,10 @@ def act(policy: Policy, observations: Array) -> Any:
     if getattr(policy, "batched", False):
         return policy(observations)
     rows = observations.reshape(-1, observations.shape[-1])
-    return _stacked([np.array(policy(row)) for row in rows], observations.shape[:-1])
+    return stacked([np.array(policy(row)) for row in rows], observations.shape[:-1])
 
 
-def _stacked(actions: list[Array], leading: tuple[int, ...]) -> Array:
+def stacked(actions: list[Array], leading: tuple[int, ...]) -> Array:
     shapes = {action.shape for action in actions}
     if len(shapes) > 1:
         raise ActionError(f"a policy returned actions of different shapes: {sorted(shapes)}")
@@ -68,49 +68,14 @@ def start_episode(policy: Policy, seed: int) -> None:
         policy.start_episode(policy_seed(seed))
 
 
-def start_match(policy: Policy, match: Match) -> None:
-    """Tell a policy that a match has been reset. A few of this package's own need the match, and not just a seed."""
-    start_episode(policy, match.episode_seed(0))
-    if hasattr(policy, "_watch"):
-        policy._watch(match)
-
-
 def policy_seed(seed: int) -> int:
     """A larger seed is hashed, since some libraries' seeding takes only 32 bits."""
     return seed if seed < 2**32 else int(np.random.SeedSequence(seed).generate_state(1)[0])
 
 
-class PolicyRunner:
-    """Plays a policy in every env of a match. One with `start_episode` that is not batched is copied for each env."""
-
-    def __init__(self, policy: Policy) -> None:
-        self._policy = policy
-        self._copies: list[Policy] = []
-
-    def start(self, match: Match) -> None:
-        policy = self._policy
-        if not hasattr(policy, "start_episode"):
-            return
-        if match.num_envs == 1 or getattr(policy, "batched", False):
-            start_match(policy, match)
-            return
-        # Copied anew each time, so that an opponent that is still learning is played as it now is.
-        self._copies = [
-            copy_of(policy, {id(each): each for each in (match, match.game)}) for _ in range(match.num_envs)
-        ]
-        for env, each in enumerate(self._copies):
-            start_episode(each, match.episode_seed(env))
-
-    def __call__(self, observations: Array) -> Any:
-        if not self._copies:
-            return act(self._policy, observations)
-        actions = [act(each, rows) for each, rows in zip(self._copies, observations, strict=True)]
-        return _stacked(actions, (len(actions),))
-
-
 def copy_of(policy: Policy, memo: dict[int, Any]) -> Policy:
     """A policy with its own memory. `memo` is `copy.deepcopy`'s: what it holds is shared."""
-    advice = "make it an object that `copy.deepcopy` can copy, or a batched policy"
+    advice = "make it an object that `copy.deepcopy` can copy, or a batched policy that one env has to itself"
     try:
         twin = copy.deepcopy(policy, memo)
         twin = cloudpickle.loads(cloudpickle.dumps(policy)) if twin is policy else twin  # a function and its closure
@@ -124,12 +89,13 @@ def copy_of(policy: Policy, memo: dict[int, Any]) -> Policy:
 class RandomPolicy:
     """Uniform actions for a role, from its own seeded generator. It takes observations with any leading axes.
 
-    `evaluate` and `benchmark` seed that generator again from each batch's first episode, so there `seed` has no effect.
+    An env that has it as an opponent draws from its own copy of that generator. `evaluate` and `benchmark` seed it
+    again from each batch's first episode, so there `seed` has no effect.
 
     Args:
         env: Any env of the game.
         role: The role that it plays.
-        seed: Seeds its draws in `run_episode` and in your own loop.
+        seed: Seeds its draws in an env, in `run_episode` and in your own loop.
 
     Raises:
         ValueError: If the game has no such role.

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from ua_env._compiled import kernel
 from ua_env._support import Array, Floats, Ints, check_number
-from ua_env.agents.policy import EnvLike, best_request, game_of_kind
+from ua_env.agents.policy import EnvLike, best_request
+from ua_env.agents.rule import Rule
 from ua_env.assignment import assign
 from ua_env.engine import PROVIDER, USER
 from ua_env.engine.observations import ObservationSpec
@@ -19,7 +20,7 @@ BOUND_ROUNDING = 5e-8  # of the price range; an observation rounds a bound by at
 READING_SLACK = 2 * float(np.finfo(np.float32).eps)
 
 
-class BinarySearchPricer:
+class BinarySearchPricer(Rule[PricingGame]):
     """The paper's Algorithm 6: find each weight by bisection, then sell the best assignment at the users' full values.
 
     It trusts every answer. A user whose weight is still open after the probing rounds enters the assignment at its
@@ -29,10 +30,11 @@ class BinarySearchPricer:
         env: Any env of the pricing game.
     """
 
-    batched = True
+    _plays = PricingGame, PROVIDER
 
     def __init__(self, env: EnvLike) -> None:
-        game = self._game = game_of_kind(env, PricingGame, self)
+        super().__init__(env)
+        game = self._game
         levels = self._levels = Levels(game)
         self._probing_rounds = math.ceil(math.log2(len(levels.tops)))
         # Each level, and between them each probe.
@@ -82,11 +84,12 @@ class BinarySearchPricer:
         return station
 
 
-class PostedPricer:
-    """Offer each user one link, at a price that ignores all answers, so that nobody can gain by feigning.
+class PostedPricer(Rule[PricingGame]):
+    """Offer each user one link, at a price that ignores all answers.
 
     Many users will refuse, so each station is offered to more users than it can serve. The links are those with the
-    highest total log rate.
+    highest total log rate. Nobody can gain by feigning, unless handovers have a cost: a moving user may then do better
+    to refuse an offer at another station.
 
     Args:
         env: Any env of the pricing game.
@@ -97,20 +100,19 @@ class PostedPricer:
         ValueError: If `price` is not from 0 to 1, or `overbooking` is below 1.
     """
 
-    batched = True
+    _plays = PricingGame, PROVIDER
 
     def __init__(self, env: EnvLike, *, price: float = 0.5, overbooking: float = 2.5) -> None:
-        game = self._game = game_of_kind(env, PricingGame, self)
+        super().__init__(env)
         self.price = check_number("price", price, at_least=0, at_most=1)
         self.overbooking = check_number("overbooking", overbooking, at_least=1)
-        level = np.searchsorted(game.weight_levels, self.price * game.max_weight * (1 - READING_SLACK))
-        self._unit_price = game.weight_levels[level]
 
     def __call__(self, observation: Array) -> Array:
         game, layout = self._game, self._game.layouts[PROVIDER]
         booked = np.minimum(np.rint(self.overbooking * layout.read(observation, "capacity")), game.num_users)
         station = assign(layout.read(observation, "log_rates"), booked.astype(np.int64))
-        return single_offers(game, station, self._unit_price)
+        level = np.searchsorted(game.weight_levels, self.price * game.max_weight * (1 - READING_SLACK))
+        return single_offers(game, station, game.weight_levels[level])
 
 
 def single_offers(game: PricingGame, station: Ints, unit_price: ArrayLike) -> Array:
@@ -120,25 +122,30 @@ def single_offers(game: PricingGame, station: Ints, unit_price: ArrayLike) -> Ar
     return game.encode_unit_prices(np.where(offered, shaded, game.max_unit_price))
 
 
-class BestResponseUser:
+class BestResponseUser(Rule[PricingGame]):
     """A truthful user: ask for the link with the largest surplus, value less price, unless that is negative.
 
     Args:
         env: Any env of the pricing game.
     """
 
-    batched = True
+    _plays = PricingGame, USER
 
     def __init__(self, env: EnvLike) -> None:
-        self._layout = game_of_kind(env, PricingGame, self).layouts[USER]
+        super().__init__(env)
+        self._layout = self._game.layouts[USER]
 
     def __call__(self, observation: Array) -> Any:
-        layout = self._layout
-        actions = np.empty(layout.read(observation, "turn").shape, np.int64)
-        rows = np.reshape(observation, (-1, layout.size))
-        values, prices = layout.slices["values"], layout.slices["prices"]
-        _best_links(rows, values.start, values.stop, prices.start, layout.fields["values"].scale, actions.ravel())
-        return actions[()]
+        return best_response(self._layout, observation)
+
+
+def best_response(layout: ObservationSpec, observation: Array) -> Any:
+    """The action of a truthful user."""
+    actions = np.empty(layout.read(observation, "turn").shape, np.int64)
+    rows = np.reshape(observation, (-1, layout.size))
+    values, prices = layout.slices["values"], layout.slices["prices"]
+    _best_links(rows, values.start, values.stop, prices.start, layout.fields["values"].scale, actions.ravel())
+    return actions[()]
 
 
 @kernel
@@ -181,7 +188,7 @@ def _bisect(low: Floats, high: Floats, slack: float, bottoms: Floats, tops: Floa
         span -= half
 
 
-class FeigningUser:
+class FeigningUser(Rule[PricingGame]):
     """Answer every price as a truthful user of this `weight` would. A user whose own weight is lower stays truthful.
 
     Args:
@@ -192,11 +199,21 @@ class FeigningUser:
         ValueError: If a weight is negative or not finite.
     """
 
-    batched = True
+    _plays = PricingGame, USER
 
     def __init__(self, env: EnvLike, weight: ArrayLike) -> None:
-        self._layout = game_of_kind(env, PricingGame, self).layouts[USER]
-        self.weight = self._weight = feigned_weights(weight)  # released pickles hold only the second name
+        super().__init__(env)
+        self._layout = self._game.layouts[USER]
+        self._weight = feigned_weights(weight)
+
+    @property
+    def weight(self) -> Array:
+        """The weight that it feigns."""
+        return self._weight
+
+    @weight.setter
+    def weight(self, weight: ArrayLike) -> None:
+        self._weight = feigned_weights(weight)
 
     def __call__(self, observation: Array) -> Any:
         own = self._layout.read(observation, "weight")

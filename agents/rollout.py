@@ -1,13 +1,14 @@
 """The one loop that plays an episode: for `run_episode`, `evaluate`, the command line and the paper's study."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
 
 from ua_env._support import Array
 from ua_env.agents.policy import Policy, act
+from ua_env.agents.runner import start_match
 from ua_env.engine import CONTROLLER, Game, Match, Outcome
 from ua_env.engine.actions import real_array
 
@@ -61,6 +62,16 @@ def group_agents(game: Game, policies: Mapping[str, Policy], roles: Sequence[str
 def one_per_policy(groups: Groups) -> list[Group]:
     """A group for each policy, in the order in which they are told of a new episode."""
     return list({id(group.policy): group for own in groups.values() for group in own}.values())
+
+
+def started(groups: Groups, match: Match, start: Callable[[Group, Match], Policy] | None = None) -> Groups:
+    """Start each policy on a match that has been reset. Return the groups with what plays in each one's place."""
+    playing = {id(group.policy): (start or start_group)(group, match) for group in one_per_policy(groups)}
+    return {role: [replace(group, policy=playing[id(group.policy)]) for group in own] for role, own in groups.items()}
+
+
+def start_group(group: Group, match: Match) -> Policy:
+    return start_match(group.policy, match, group.agents)
 
 
 def _ask(group: Group, observations: Array) -> Any:

@@ -1,11 +1,14 @@
 """Ordinary policies made of policies that play a view."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ua_env._support import Array
-from ua_env.agents.policy import EnvLike, Policy, act, checked_policy, copy_of, game_of, game_of_kind
+from ua_env.agents.memory import BuiltIn, Context
+from ua_env.agents.policy import EnvLike, Policy, RandomPolicy, act, checked_policy, copy_of, game_of
+from ua_env.agents.rule import Rule, reads_alike
 from ua_env.engine import ActionError, Choice, Vector
 from ua_env.engine.actions import ActionKind, agent_action
 from ua_env.games.views.accounts import ACCOUNT, Accounts
@@ -99,7 +102,7 @@ def _check_spaces(view: FixedSizeView, observation_size: int, action: ActionKind
         raise ValueError(f"{_needs(view)}, but this one maps {_spaces(observation_size, action)}{advice}")
 
 
-class _Through:
+class _Through(BuiltIn):
     def __init__(self, view: FixedSizeView, policy: Policy) -> None:
         self._view, self._policy = view, policy
         self.batched = bool(getattr(policy, "batched", False))
@@ -121,8 +124,17 @@ class _Through:
             raise ActionError(f"the policy chose {np.max(given)}, but {_needs(view)}", view.role)
         return view.widen(actions, observation, links)[()]
 
+    def _for_match(self, context: Context) -> "_Through":
+        view, policy = self._view, self._policy
+        if context.game.name == view.name and not reads_alike(view.rules, without_view(context.game), view.replaces):
+            view = type(view)(without_view(context.game), **view.view_options)
+        if isinstance(policy, BuiltIn):
+            agents = context.agents if view.role == view.replaces else range(view.num_agents(view.role))
+            policy = policy._for_match(replace(context, game=view, agents=agents))
+        return type(self)(view, policy)
+
     def __deepcopy__(self, memo: dict[int, Any]) -> "_Through":
-        stateful = hasattr(self._policy, "start_episode")
+        stateful = hasattr(self._policy, "start_episode") or isinstance(self._policy, RandomPolicy)
         return type(self)(self._view, copy_of(self._policy, memo) if stateful else self._policy)
 
 
@@ -131,7 +143,7 @@ class _ThroughWithMemory(_Through):
         self._policy.start_episode(seed)  # type: ignore[attr-defined]
 
 
-class MyopicAccount:
+class MyopicAccount(Rule[Accounts]):
     """Offer the best link on which the user ranks within capacity, or else its best one.
 
     The price earns the most in this round from a weight that is uniform between the bounds.
@@ -143,13 +155,10 @@ class MyopicAccount:
         ValueError: If it is any other env.
     """
 
-    batched = True
-
-    def __init__(self, env: EnvLike) -> None:
-        self._view = game_of_kind(env, Accounts, self)
+    _plays = Accounts, ACCOUNT
 
     def __call__(self, observation: Array) -> Any:
-        seen, levels = self._view.layouts[ACCOUNT].decode(observation), self._view.price_levels
+        seen, levels = self._game.layouts[ACCOUNT].decode(observation), self._game.price_levels
         shares = np.arange(levels) / levels
         prices = seen["weight_low"][..., None] * (1 - shares) + seen["weight_high"][..., None] * shares
         slot = ((seen["rank"] < 1) & (seen["log_rates"] > 0)).argmax(axis=-1)

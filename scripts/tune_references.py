@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ua_env._support import atomic_path
-from ua_env.agents.policy import start_match
+from ua_env.agents.runner import start_match
 from ua_env.baselines.suite import references
 from ua_env.baselines.suite.tasks import TASKS, Task, trained_together
 from ua_env.engine import PROVIDER
@@ -47,7 +47,7 @@ def earned(task: Task, name: str, settings: Settings) -> float:
     env = task.batch_env(-(-USERS // task.train_scenario.num_users), view=False)
     policy = references.tuned_spec(task, env.game, name, settings).build(env.game, task.role)
     observations, _ = env.reset(seed=training_seed(0))
-    start_match(policy, env.match)
+    policy = start_match(policy, env.match, range(env.game.num_agents(task.role)))
     total = 0.0
     for _ in range(env.game.max_rounds):
         observations, *_ = env.step({task.role: policy(observations[task.role])})

@@ -12,6 +12,7 @@ from ua_env._support import Array
 from ua_env.agents import Policy, RandomPolicy, scripted
 from ua_env.agents.policy import policy_seed
 from ua_env.agents.rollout import Groups, group_agents, one_per_policy
+from ua_env.agents.runner import take_back
 from ua_env.baselines.evaluation.exploitability import exploitability_measures
 from ua_env.baselines.evaluation.failures import checked_rollout
 from ua_env.baselines.evaluation.measures import PlayRecorder
@@ -99,6 +100,8 @@ class BatchRunner:
     def _play_batch(self, name: str, seeds: range, solver: OptimaRecorder | None) -> dict[str, Array]:
         groups, built = self._groups[name], self._built[name]
         parts: list[dict[str, Array]] = []
+        for policy in built.values():
+            take_back(policy)  # before its generators are seeded
         with seeding(self._ours.get(name) or held_generators(built.values())) as seed_all:
             seed_all(seeds.start)
             for group in one_per_policy(groups):

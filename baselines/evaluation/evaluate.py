@@ -74,8 +74,9 @@ def evaluate(
 ) -> Report:
     """Play episodes of a game, and measure every round against the exact optimum.
 
-    Episode i plays the network of the seed `seed + i`, so all policies meet the same networks. That seed also replaces
-    the seeds of a policy's own generators, such as `RandomPolicy`'s. A role that is left out is scripted.
+    Episode i plays the network of the seed `seed + i`, so all policies meet the same networks. A policy's own
+    generators, such as `RandomPolicy`'s, are seeded again: from each episode's seed, or if the policy is batched, from
+    the first seed of each batch of episodes. A role that is left out is scripted.
 
     Args:
         game: The game's name, such as `"pricing"` or `"handover"`.

@@ -7,8 +7,9 @@ from functools import partial
 from itertools import islice
 
 from ua_env._support import Array
-from ua_env.agents.policy import act, start_episode, start_match
-from ua_env.agents.rollout import Controlled, Group, Groups, one_per_policy, rollout
+from ua_env.agents.policy import Policy, act
+from ua_env.agents.rollout import Controlled, Group, Groups, one_per_policy, rollout, start_group, started
+from ua_env.agents.runner import start_match
 from ua_env.engine import CONTROLLER, ActionError, Game, Match, Outcome
 from ua_env.engine.actions import real_array
 
@@ -40,17 +41,19 @@ def checked_rollout(match: Match, groups: Groups, seeds: range) -> Iterator[Outc
 def _rounds(match: Match, groups: Groups, seeds: range, ask: Callable[[Group, Array], Array]) -> Iterator[Outcome]:
     match.reset(seeds)
     playing = one_per_policy(groups)
-    for group in playing:
-        try:
-            start_match(group.policy, match)
-        except (Exception, SystemExit) as error:
-            raise _FailureError(f"in start_episode, {_describe(error)}", group.name(0), 0) from error
     controlled = playing[0].role == CONTROLLER
     try:
-        yield from rollout(Controlled(match) if controlled else match, groups, ask)
+        yield from rollout(Controlled(match) if controlled else match, started(groups, match, _start), ask)
     except ActionError as error:  # shapes are checked before, so this is a NaN
         agent = playing[0].name(0) if controlled else str(error.agent)
         raise _FailureError("its action holds NaN", agent, error.env_index or 0) from error
+
+
+def _start(group: Group, match: Match) -> Policy:
+    try:
+        return start_group(group, match)
+    except (Exception, SystemExit) as error:
+        raise _FailureError(f"in start_episode, {_describe(error)}", group.name(0), 0) from error
 
 
 def _answer(game: Game, group: Group, observations: Array) -> Array:
@@ -81,28 +84,30 @@ def _first_to_fail(match: Match, groups: Groups, seeds: range, failure: _Failure
     """
     group, kind, seen = failure.group, type(failure.__cause__), list[Array]()
     assert group is not None
+    given = next(each.policy for own in groups.values() for each in own if each.name(0) == group.name(0))
+    alone = Match(match.game)
 
     def watch(asked: Group, observations: Array) -> Array:
-        if asked is group:
+        if asked.name(0) == group.name(0):
             seen.append(observations.copy())
         return _answer(match.game, asked, observations)
 
     def episode_fails(seed: int) -> bool:
-        alone = Match(match.game)
         seen.clear()
         try:
             list(islice(_rounds(alone, groups, range(seed, seed + 1), watch), match.round + 1))
         except _FailureError as again:
-            return again.group is group and type(again.__cause__) is kind and alone.round == match.round
+            is_same = again.group is not None and again.group.name(0) == group.name(0)
+            return is_same and type(again.__cause__) is kind and alone.round == match.round
         return False
 
-    def agent_fails(seed: int, place: int) -> bool:
+    def agent_fails(place: int) -> bool:
         with suppress(Exception, SystemExit):
-            start_episode(group.policy, seed)
+            policy = start_match(given, alone, [group.agents[place]])
             for observations in seen[:-1]:
-                group.policy(observations[:, [place]])
+                policy(observations[:, [place]])
             try:
-                group.policy(seen[-1][:, [place]])
+                policy(seen[-1][:, [place]])
             except (Exception, SystemExit) as again:
                 return type(again) is kind
         return False
@@ -111,7 +116,7 @@ def _first_to_fail(match: Match, groups: Groups, seeds: range, failure: _Failure
     if seed is None:
         return failure.agent, f"seed {seeds.start}" if len(seeds) == 1 else f"seeds {seeds.start} to {seeds[-1]}"
     places = range(len(group.agents) if seen[-1].ndim == 3 else 0)
-    return group.name(next((place for place in places if agent_fails(seed, place)), 0)), f"seed {seed}"
+    return group.name(next(filter(agent_fails, places), 0)), f"seed {seed}"
 
 
 def _describe(error: BaseException) -> str:

@@ -8,7 +8,7 @@ import pytest
 from cellular import RESTLESS, in_order, patchy
 
 from ua_env import agents, association_v0, baselines, handover_v0
-from ua_env.agents.policy import start_match
+from ua_env.agents.runner import start_match
 from ua_env.games import Match, make_game
 
 
@@ -16,7 +16,7 @@ def rounds(game, seed=0):
     """Each round's match, and the actions with which the optimizer then plays it."""
     match, policy = Match(game), agents.CentralOptimizer(game, payback_rounds=2)
     match.reset(seed)
-    start_match(policy, match)
+    policy = start_match(policy, match, range(game.num_agents(match.turn)))
     while not match.done:
         actions = policy(match.observe(match.turn))
         yield match, actions[0]

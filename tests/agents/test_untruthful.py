@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ua_env import Network, agents, baselines, pricing_v0
-from ua_env.agents.policy import start_match
+from ua_env.agents.runner import start_match
 from ua_env.games import Match, make_game
 
 USERS = pytest.mark.parametrize("kind", [agents.DistractedUser, agents.WaryUser])
@@ -14,7 +14,7 @@ def requests(game, user, seeds, provider=None):
     """(episodes, rounds, users) the stations asked for."""
     match, provider, asked = Match(game, len(seeds)), provider or agents.BinarySearchPricer(game), []
     match.reset(seeds)
-    start_match(user, match)
+    user = start_match(user, match, range(game.num_users))
     while not match.done:
         match.step(provider(match.observe("provider")))
         asked.append(match.step(user(match.observe("user"))).request)

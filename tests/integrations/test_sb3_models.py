@@ -146,7 +146,7 @@ def test_memory_follows_the_episodes_of_an_env_and_is_never_shared_between_agent
     np.testing.assert_allclose([each.utilities.sum() for each in episodes], own_returns(model)[:3], atol=1e-4)
     observations, _ = pricing_v0.users_env(**GAME).reset(seed=0)
     assert env.action_space("user_0").contains(policy(observations["user_0"]))
-    with pytest.raises(ValueError, match="once a round"):
+    with pytest.raises(ValueError, match="once in every round"):
         policy(observations["user_1"])
 
 

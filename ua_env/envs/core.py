@@ -10,7 +10,8 @@ from typing_extensions import TypeVar
 
 from ua_env._support import Array, check_choice, check_count
 from ua_env.agents import Policy, scripted
-from ua_env.agents.policy import PolicyRunner, checked_policy
+from ua_env.agents.policy import checked_policy
+from ua_env.agents.runner import PolicyRunner
 from ua_env.engine import CONTROLLER, Choice, Game, Match, Outcome, make_game
 from ua_env.engine.actions import ActionKind
 from ua_env.engine.game import GAMES, spec_of
@@ -101,16 +102,15 @@ class EnvCore:
 
     def runner_for(self, role: str, policy: Policy | None) -> PolicyRunner:
         """A policy, scripted by default, that is told of the start of each of this env's episodes."""
-        self._runners.append(
-            PolicyRunner(scripted(self.game)[role] if policy is None else checked_policy(role, policy))
-        )
+        policy = scripted(self.game)[role] if policy is None else checked_policy(role, policy)
+        self._runners.append(PolicyRunner(policy, self.match, role))
         return self._runners[-1]
 
     def reset(self, seed: Seed) -> None:
         self.match.reset(seed)
         self.outcome = self.last_round = None
         for runner in self._runners:
-            runner.start(self.match)
+            runner.start()
         self._let_opponents_move()
         if self.renderer is not None:
             self.renderer.reset()

@@ -9,11 +9,11 @@ import gymnasium
 import numpy as np
 
 from ua_env._support import Array, import_extra
+from ua_env.agents.memory import Stateful
 from ua_env.engine import roles
 from ua_env.engine.game import GAMES
 from ua_env.envs import GameEnv
 from ua_env.envs.factory import Factory, gymnasium_id
-from ua_env.integrations.memory import RoundClock
 
 import_extra("ray.rllib", "rllib")
 import_extra("torch", "rllib")
@@ -71,7 +71,7 @@ def role_of(agent: Any, episode: Any = None, **kwargs: Any) -> str:
     return roles.role_of(str(agent))
 
 
-class RLlibPolicy:
+class RLlibPolicy(Stateful):
     """A trained `RLModule`, such as `algorithm.get_module("user")`, as a policy of this package, with its state.
 
     Args:
@@ -93,12 +93,6 @@ class RLlibPolicy:
             )
         self._module = module
         self._deterministic = deterministic
-        self._clock = RoundClock()
-        self._state: Any = None
-
-    def start_episode(self, seed: int) -> None:
-        """Forget the recurrent state. The seed is not used."""
-        self._clock.restart()
 
     def __call__(self, observation: Array) -> Any:
         module, observation = self._module, np.asarray(observation)
@@ -111,13 +105,13 @@ class RLlibPolicy:
         rows = torch.tensor(observation, device=device).reshape(-1, observation.shape[-1])
         inputs = {Columns.OBS: rows}
         if module.is_stateful():
-            if self._clock.starts_episode(observation):
+            if (state := self._memory.recall(observation)) is None:
                 first = tree.map_structure(partial(torch.as_tensor, device=device), module.get_initial_state())
-                self._state = tree.map_structure(lambda part: part.expand(len(rows), *part.shape).clone(), first)
-            inputs = {Columns.OBS: rows[:, None], Columns.STATE_IN: self._state}  # a sequence of one step
+                state = tree.map_structure(lambda part: part.expand(len(rows), *part.shape).clone(), first)
+            inputs = {Columns.OBS: rows[:, None], Columns.STATE_IN: state}  # a sequence of one step
         with torch.no_grad():
             output = module.forward_inference(inputs)
-        self._state = output.get(Columns.STATE_OUT)
+        self._memory.kept = output.get(Columns.STATE_OUT)
         actions = output.get(Columns.ACTIONS)
         if actions is None:
             logits = output[Columns.ACTION_DIST_INPUTS].reshape(len(rows), -1)

@@ -257,12 +257,12 @@ class SB3Policy(ModelPolicy):
         mask = _mask(model, game_inside(own_env) if env is None else env) if masked else None
         super().__init__(model, vars(model), normalizer, mask, deterministic)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """A worker needs the networks, and neither the envs nor the buffers."""
         model = copy.copy(self._model)
         for name in {"env", "_vec_normalize_env", "_logger", "replay_buffer", "rollout_buffer"} & vars(model).keys():
             setattr(model, name, None)
-        return vars(self) | {"_model": model}
+        return vars(self) | {"_model": model}, {"_own_memory": self._memory}
 
 
 def _normalizer(statistics: Any) -> Any:

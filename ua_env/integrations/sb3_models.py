@@ -17,12 +17,12 @@ from gymnasium.spaces import Box, Discrete
 
 from ua_env._support import Array, Bools, FilePath, import_extra
 from ua_env.agents import Policy
+from ua_env.agents.memory import ROUND, TURN, Stateful
 from ua_env.agents.views import through_view
 from ua_env.engine import CONTROLLER, Choice, Game, Vector
 from ua_env.engine.actions import ActionKind
 from ua_env.engine.observations import ObservationSpec
 from ua_env.games.views.base import FixedSizeView, fitting_view
-from ua_env.integrations.memory import ROUND, TURN, RoundClock
 
 Mask = Callable[[Array], Bools]
 OWN_POLICY = "write a policy that does the same, and then calls model.predict"
@@ -198,7 +198,7 @@ def _describe(action: ActionKind) -> str:
     return f"Discrete({action.count})" if isinstance(action, Choice) else f"Box({action.size})"
 
 
-class ModelPolicy:
+class ModelPolicy(Stateful):
     """`record` holds the model's attributes, whose last observations show what stood between it and the game."""
 
     batched = True
@@ -219,33 +219,28 @@ class ModelPolicy:
         self._normalizer = normalizer if normalizer is not None and normalizer.norm_obs else None
         self._mask = mask if takes_masks(model) else None
         self._recurrent = hasattr(getattr(model, "policy", model), "lstm_actor")
-        self._clock = RoundClock()
         self._size: int | None = None
-        self._stack: Array = np.empty(0)
-        self._state: Any = None
 
     @property
     def action_space(self) -> Any:
         return self._model.action_space
-
-    def start_episode(self, seed: int) -> None:
-        self._clock.restart()
 
     def __call__(self, observation: Array) -> Any:
         observation = np.asarray(observation)
         size, width = observation.shape[-1], self._model.observation_space.shape[0]
         self.check_size(size)
         raw = observation.reshape(-1, size)
-        if (self._recurrent or width > size) and self._clock.starts_episode(observation):
-            self._stack, self._state = np.zeros((len(raw), width), np.float32), None
+        kept = self._memory.recall(observation) if self._recurrent or width > size else None
+        stack, state = kept or (np.zeros((len(raw), width), np.float32), None)
         rows = self._normalized(raw)
         if width > size:
-            self._stack = np.concatenate([self._stack[:, size:], rows], axis=1)
-            rows = self._normalized(self._stack)
-        options = {"state": self._state} if self._recurrent else {}
+            stack = np.concatenate([stack[:, size:], rows], axis=1)
+            rows = self._normalized(stack)
+        options = {"state": state} if self._recurrent else {}
         if self._mask is not None:
             options["action_masks"] = self._mask(raw)
-        actions, self._state = self._model.predict(rows, deterministic=self._deterministic, **options)
+        actions, state = self._model.predict(rows, deterministic=self._deterministic, **options)
+        self._memory.kept = stack, state
         return actions.reshape(observation.shape[:-1] + actions.shape[1:])[()]
 
     def check_size(self, size: int) -> None:

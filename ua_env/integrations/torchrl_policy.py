@@ -8,13 +8,13 @@ from tensordict import TensorDict
 from torchrl.envs import Compose, ExplorationType, TensorDictPrimer, TransformedEnv, set_exploration_type
 
 from ua_env._support import Array, check_choice
+from ua_env.agents.memory import Stateful
 from ua_env.engine import PROVIDER
-from ua_env.integrations.memory import RoundClock
 
 Key = tuple[str, ...]
 
 
-class TorchRLPolicy:
+class TorchRLPolicy(Stateful):
     """A module from (role, "observation") to (role, "action") as a policy of this package.
 
     Args:
@@ -40,8 +40,6 @@ class TorchRLPolicy:
         self._flags = [key for key in inputs if key[-1] == "is_init"]
         self._carried = [key for key in inputs if key not in (*self._flags, (role, "observation"), (role, "action"))]
         self._recurrent = bool(self._flags) or any(key in outputs or ("next", *key) in outputs for key in self._carried)
-        self._clock = RoundClock()
-        self._memory: dict[Key, Any] = {}
         self._blank_state: dict[Key, Any] = {}
         self._turns: list[str] = [role]
         self._game: Any = None
@@ -71,16 +69,12 @@ class TorchRLPolicy:
         specs = env.full_observation_spec_unbatched
         self._blank_state = {key: specs[key].zero() for key in self._carried if specs.get(key, None) is not None}
 
-    def start_episode(self, seed: int) -> None:
-        self._clock.restart()
-
     def __call__(self, observation: Array) -> Any:
         observation = np.asarray(observation)
         rows = self._grouped(observation)
         if self._recurrent:
-            first = self._clock.starts_episode(observation)
-            if first:
-                self._memory = self._first_memory(rows.shape[:2])
+            first = (before := self._memory.recall(observation)) is None
+            self._memory.kept = self._first_memory(rows.shape[:2]) if first else before
             # In training, it was shown zeros at the other roles' turns.
             for _ in range(self._turns.index(self._role) if first else len(self._turns) - 1):
                 self._step(np.zeros_like(rows))
@@ -117,15 +111,15 @@ class TorchRLPolicy:
         role = self._role
         device = next((parameter.device for parameter in self._module.parameters()), None)
         own = TensorDict({"observation": torch.tensor(rows)}, rows.shape[:2])
-        inputs = TensorDict({role: own}, rows.shape[:1], device=device).update(self._memory)
+        inputs = TensorDict({role: own}, rows.shape[:1], device=device).update(self._memory.kept or {})
         if self._masked:
             inputs[role, "action_mask"] = torch.tensor(self._game.action_mask(role, rows))
         with torch.no_grad(), set_exploration_type(self._exploration):
             result = self._module(inputs)
         if self._recurrent:
             after = {key: result.get(("next", *key), result.get(key, None)) for key in self._carried}
-            self._memory = {key: value for key, value in after.items() if value is not None}
-            self._memory |= {key: torch.zeros_like(inputs[key]) for key in self._flags}
+            carried = {key: value for key, value in after.items() if value is not None}
+            self._memory.kept = carried | {key: torch.zeros_like(inputs[key]) for key in self._flags}
         actions: Array = result[role, "action"].numpy(force=True)
         return actions
 
