@@ -5,6 +5,7 @@ import itertools
 from pathlib import Path
 
 import pytest
+from expected import PAPERS_INTERFERENCE
 
 
 @pytest.fixture
@@ -17,6 +18,7 @@ def load(monkeypatch):
     ("game", "steps", "rounds"),
     [("pricing", 32, 16), ("bidding", 28, 14), ("association", 16, 16), ("balancing", 40, 40)],
 )
+@PAPERS_INTERFERENCE
 def test_a_call_plays_one_episode_and_counts_only_users_on_turn(load, game, steps, rounds):
     workloads = load("workloads")
     for play, envs in ((workloads.parallel_episodes(game, "tiny"), 1), (workloads.batch_episodes(game, "tiny", 3), 3)):

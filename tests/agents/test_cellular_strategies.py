@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from cellular import Table, in_order, rates_of
+from expected import PAPERS_INTERFERENCE
 
 from ua_env import Network, agents, baselines, handover_v0
 
@@ -36,6 +37,7 @@ def test_strongest_signal_stays_on_a_tie():
     assert path_of(agents.StrongestSignalHandover, 19.9, 20.1, 20, 19.9) == [0, 1, 1, 0]
 
 
+@PAPERS_INTERFERENCE
 def test_a3_with_memory_refuses_to_be_shared_call_by_call():
     table = Table("handover", "tiny")
     policy = agents.A3Handover(table.env, time_to_trigger=1)
@@ -78,6 +80,7 @@ def test_the_load_pricer_settles_at_3_db_a_doubling():
     ],
     ids=["bias", "payback", "odd bias", "game"],
 )
+@PAPERS_INTERFERENCE
 def test_a_bad_setting_is_named(game, make, message):
     with pytest.raises(ValueError, match=message):
         make(Table(game, "tiny").env)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from expected import PAPERS_INTERFERENCE
 from playing import ODD_NETWORKS, play
 
 from ua_env import agents, association_v0, baselines, pricing_v0
@@ -64,6 +65,7 @@ def test_on_its_own_view_it_plays_the_same_episode():
     ],
     ids=["objective", "handover candidates", "candidates", "price levels", "bidding"],
 )
+@PAPERS_INTERFERENCE
 def test_options_that_do_not_suit_it_are_refused(env, message):
     with pytest.raises(ValueError, match=message):
         pretrained(env())

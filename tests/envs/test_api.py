@@ -9,6 +9,7 @@ import gymnasium
 import numpy as np
 import pettingzoo
 import pytest
+from expected import PAPERS_INTERFERENCE
 from gymnasium.utils.env_checker import check_env
 from pettingzoo import test as zoo
 from playing import MODULES, VARIANTS, by_agent, wild_actions
@@ -41,6 +42,7 @@ def test_pettingzoo_checks_on_the_users_alone(module):
 
 
 @pytest.mark.parametrize("env_id", GYM_IDS)
+@PAPERS_INTERFERENCE
 def test_gymnasium_check(env_id):
     assert len(GYM_IDS) == 10
     check_env(gymnasium.make(env_id, scenario="tiny").unwrapped, skip_render_check=True)

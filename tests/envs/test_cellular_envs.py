@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from cellular import MODULES, RESTLESS, ROLES, Table
 from envs.test_playthroughs import FOLDER, digest, recordings
+from expected import PAPERS_INTERFERENCE
 from gymnasium.utils.env_checker import check_env
 from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test, state_test
 from playing import ODD_NETWORKS
@@ -43,12 +44,14 @@ def playthrough(name, options):
 
 
 @pytest.mark.parametrize(("name", "options"), CASES, ids=str)
+@PAPERS_INTERFERENCE
 def test_the_game_plays_as_recorded(name, options):
     np.testing.assert_allclose(playthrough(name, options), recordings(name)[json.dumps(options)], rtol=1e-6, atol=1e-6)
 
 
 @each_game
 @pytest.mark.filterwarnings("ignore::UserWarning:pettingzoo")
+@PAPERS_INTERFERENCE
 def test_pettingzoo_accepts_it(name):
     module, options = MODULES[name], {"max_rounds": 4, "action_mask": True}
     parallel_api_test(module.parallel_env(RESTLESS, **options), num_cycles=6)
@@ -95,6 +98,7 @@ def test_looking_changes_nothing(name):
 
 
 @each_game
+@PAPERS_INTERFERENCE
 def test_one_policy_and_one_space_serve_every_network(name):
     first = Table(name, "tiny")
     policy, space = agents.scripted(first.env)[first.role], first.env.observation_space(first.role)

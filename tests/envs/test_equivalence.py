@@ -5,6 +5,7 @@ from functools import partial
 import gymnasium
 import numpy as np
 import pytest
+from expected import PAPERS_INTERFERENCE
 from gymnasium.vector import AutoresetMode
 from playing import MODULES, by_agent, by_role, play, wild_actions
 
@@ -110,6 +111,7 @@ def test_the_controller_earns_the_optimum_by_placing_users_as_the_oracle_does():
 
 @pytest.mark.parametrize("env_id", [name for name in gymnasium.registry if name.startswith("ua_env/")])
 @pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+@PAPERS_INTERFERENCE
 def test_the_native_vector_env_plays_as_gymnasiums_own(env_id, mode):
     options = {"num_envs": 3, "scenario": "tiny", "max_rounds": 3}
     native = gymnasium.make_vec(env_id, autoreset_mode=mode, **options)

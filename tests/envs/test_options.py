@@ -6,6 +6,7 @@ import typing
 import gymnasium
 import numpy as np
 import pytest
+from expected import PAPERS_INTERFERENCE
 from pettingzoo.test import api_test, parallel_api_test
 from playing import MODULES, by_agent, wild_actions
 
@@ -18,6 +19,7 @@ IDS = sorted(name for name in gymnasium.registry if name.startswith("ua_env/"))
 
 
 @pytest.mark.parametrize("name", sorted(GAMES))
+@PAPERS_INTERFERENCE
 def test_the_typed_options_are_the_games_options(name):
     module = getattr(ua_env, f"{name}_v0")
     for constructor in module.__all__:
@@ -45,6 +47,7 @@ def test_the_end_is_flagged_as_asked_in_pettingzoo_and_in_a_batch(name, options,
 
 
 @pytest.mark.parametrize("name", IDS)
+@PAPERS_INTERFERENCE
 def test_a_gymnasium_env_terminates_when_asked(name):
     options = {"scenario": "tiny", "max_rounds": 1, "end": "termination"}
     for env in (gymnasium.make(name, **options), gymnasium.make_vec(name, 2, **options)):

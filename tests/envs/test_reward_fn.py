@@ -6,6 +6,7 @@ from functools import partial
 import gymnasium
 import numpy as np
 import pytest
+from expected import PAPERS_INTERFERENCE
 from playing import wild_actions
 
 import ua_env
@@ -77,6 +78,7 @@ class Flaky:
 
 
 @pytest.mark.parametrize("make", FORMS.values(), ids=FORMS)
+@PAPERS_INTERFERENCE
 def test_the_games_own_reward_changes_nothing_and_a_failure_loses_no_step(make):
     plain, flaky = steps(make), Flaky()
     np.testing.assert_equal(steps(make, flaky, reward_fn=flaky), plain)
@@ -101,6 +103,7 @@ def test_throughput_by_hand():
         (lambda outcome: 0, "raised TypeError"),
     ],
 )
+@PAPERS_INTERFERENCE
 def test_a_bad_reward_names_its_function(function, message):
     env = handover_v0.batch_env("tiny", 2, reward_fn=function)
     env.reset(seed=0)
@@ -117,6 +120,7 @@ def overwriting(outcome, role):
     return outcome.rewards[role]
 
 
+@PAPERS_INTERFERENCE
 def test_no_score_depends_on_the_reward():
     def last_infos(**options):
         env = pickle.loads(pickle.dumps(handover_v0.batch_env("tiny", 2, max_rounds=2, **options)))
@@ -130,6 +134,7 @@ def test_no_score_depends_on_the_reward():
 @pytest.mark.parametrize(
     "name", [name for name in FORMS if name.endswith(("parallel_env", ".users_env", ".accounts_env"))]
 )
+@PAPERS_INTERFERENCE
 def test_replaying_a_record_gives_its_observations_and_rewards(name):
     env = FORMS[name](MOVING, max_rounds=3, reward_fn=lambda outcome, role: own(outcome, role) + 1)
     roles = {env.role(agent) for agent in env.possible_agents}

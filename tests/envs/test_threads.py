@@ -9,6 +9,7 @@ import gymnasium
 import numpy as np
 import pytest
 from cellular import RESTLESS
+from expected import PAPERS_INTERFERENCE
 from playing import wild_actions
 
 import ua_env
@@ -38,6 +39,7 @@ def play(env, steps=5):
 
 @pytest.mark.parametrize("scenario", SCENARIOS.values(), ids=SCENARIOS)
 @pytest.mark.parametrize("make", FORMS.values(), ids=FORMS)
+@PAPERS_INTERFERENCE
 def test_any_number_of_threads_plays_alike(make, scenario):
     one, *others = (make(scenario, 3, max_rounds=2, threads=threads, render_mode="ansi") for threads in (1, 2, 8))
     expected = one.reset(seed=3), play(one)
@@ -71,6 +73,7 @@ def test_it_pickles_and_survives_a_fork():
         assert child.exitcode == 0
 
 
+@PAPERS_INTERFERENCE
 def test_errors_are_those_of_one_thread():
     with pytest.raises(ValueError, match="threads must be a whole number of at least 1"):
         handover_v0.batch_env("tiny", threads=0)

@@ -3,6 +3,7 @@
 import json
 
 import pytest
+from expected import GUESSED_TIER, PRINTS_WARNINGS
 from files.deployments import build_scenario
 
 from ua_env import Scenario
@@ -26,6 +27,7 @@ def test_the_flags_number_of_users_is_named_in_python(write):
         Scenario.from_sites(write(SITES), users=30)
 
 
+@PRINTS_WARNINGS
 def test_a_name_cannot_steer_the_terminal(command, write):
     assert (
         "Stations: \\x1b[2J, [bold]B"
@@ -33,6 +35,7 @@ def test_a_name_cannot_steer_the_terminal(command, write):
     )
 
 
+@PRINTS_WARNINGS
 def test_the_summary_and_warnings_leave_json_pure(command, write):
     printed = command("run", "association", "--network", write("a,b\n90.5,101.5\n"), "--capacity", 1, "--json")
     assert json.loads(printed.out)["games"]["association"]["num_stations"] == 2
@@ -41,6 +44,7 @@ def test_the_summary_and_warnings_leave_json_pure(command, write):
     assert "--quantity path_loss" in warning
 
 
+@PRINTS_WARNINGS
 def test_a_refusal_is_one_line(command, write):
     path = write("a,b\n90.5,101.5\n")  # doubted first, and then refused for its missing capacities
     printed = command("describe", "--network", path, status=1)
@@ -73,6 +77,7 @@ def test_a_user_on_a_trace_hands_over(command, write):
     assert sum(row["handovers"] for row in record["rounds"]) >= 1
 
 
+@GUESSED_TIER
 def test_the_game_gives_the_defaults(write):
     assert build_scenario(game="handover").layout is not None
     sited = build_scenario(game="handover", sites=write(SITES))
@@ -97,12 +102,14 @@ def test_layout_options_follow_the_channel_and_precede_the_users():
     )
 
 
+@GUESSED_TIER
 def test_columns_may_name_a_header_in_each_file(write):
     sites, trace = write("E,N\n0,0\n"), write('t,"p, x",py\n0,3,4\n', "trace.csv")
     scenario = build_scenario(sites=sites, trace=trace, columns='x=E,y=N,"x=p, x",y=py')
     assert scenario.sample(0).user_positions.tolist() == [[3, 4]]
 
 
+@PRINTS_WARNINGS
 def test_describe_draws_the_map(command, write, tmp_path):
     command("describe", "--sites", write(SITES), "--render", tmp_path / "map.png")
     assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")

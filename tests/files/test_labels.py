@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from expected import GUESSED_TIER
 from files.deployments import build_scenario
 
 from ua_env import Network, Scenario
@@ -87,6 +88,7 @@ def test_a_doubtful_sector_list_is_read_with_a_warning(write):
     assert scenario.num_stations == 2
 
 
+@GUESSED_TIER
 def test_a_trace_may_have_compact_dates_and_a_failed_fix(write):
     sites = write("lat,lon\n48.137,11.575\n48.139,11.577\n")
     rows = "20260101120059,a,48.137,11.575\n20260101120100,a,0,0\n20260101120101,a,48.1371,11.575\n"

@@ -4,6 +4,7 @@ import gzip
 
 import numpy as np
 import pytest
+from expected import GUESSED_TIER, POWER_WITHOUT_UNIT, SEVERAL_RADIOS
 from files.deployments import build_scenario
 from scipy import io, sparse
 
@@ -29,10 +30,14 @@ SEMICOLONS = SITES.replace(",", ";").replace(".", ",")
         "1,11.5,,48.11,,Dock,\n2,11.51,,48.1,30,Park,x\n",
     ],
 )
+@GUESSED_TIER
+@POWER_WITHOUT_UNIT
 def test_site_lists_read_alike(write, content):
     assert Scenario.from_sites(write(content)) == Scenario.from_sites(write(SITES, "clean.csv"))
 
 
+@GUESSED_TIER
+@POWER_WITHOUT_UNIT
 def test_degrees_become_metres(write):
     sites = Scenario.from_sites(write(SITES)).sites
     # At 48.1 degrees north, a degree is 111.19 km of latitude and 74.48 km of longitude.
@@ -44,6 +49,7 @@ def test_degrees_become_metres(write):
     )
 
 
+@GUESSED_TIER
 def test_sites_may_straddle_the_date_line(write):
     sites = Scenario.from_sites(write("lat,lon\n0,179.999\n0,-179.999\n")).sites
     assert np.ptp(sites.positions, axis=0)[0] == pytest.approx(222.6, abs=0.1)
@@ -57,6 +63,8 @@ def test_several_macros_or_none(write, tiers, capacity):
     assert (np.abs(network.user_positions - [200, 0]) <= [200, 50]).all()
 
 
+@GUESSED_TIER
+@POWER_WITHOUT_UNIT
 def test_users_come_from_their_file(write):
     sites, users = write("x,y\n0,0\n90,90\n"), write("x,y\n1,2\n3,4\n5,6\n", "users.csv")
     assert Scenario.from_sites(sites, users).sample(0).user_positions.tolist() == [[1, 2], [3, 4], [5, 6]]
@@ -83,6 +91,8 @@ CELLS = "".join(
 @pytest.mark.parametrize(
     "header", ["", "radio,mcc,net,area,cell,unit,lon,lat,range,samples,changeable,created,updated,averageSignal\n"]
 )
+@GUESSED_TIER
+@SEVERAL_RADIOS
 def test_opencellid_cells_merge_into_sites(write, header):
     path = write(header + CELLS)
     with pytest.raises(ValueError, match=rf"334 km.*site: {5 + bool(header)}\..*--bbox"):
@@ -243,6 +253,8 @@ def test_scenarios_round_trip(tmp_path, scenario):
     assert Scenario.load(tmp_path / "scenario.toml") == scenario
 
 
+@GUESSED_TIER
+@POWER_WITHOUT_UNIT
 def test_a_scenario_file_may_name_a_preset_and_a_site_list(write):
     sites = write(SITES)
     path = write('preset = "tiny"\nsites = "data.csv"\n'.encode("utf-8-sig"), "scenario.toml")
@@ -269,6 +281,8 @@ def test_bad_scenario_files_are_explained(write, text, message):
         Scenario.load(write(text, "scenario.toml"))
 
 
+@GUESSED_TIER
+@POWER_WITHOUT_UNIT
 def test_command_line_options_build_scenarios(write):
     assert build_scenario() == Scenario()
     assert build_scenario("small", users=7, speed=2, channel="urban") == Scenario.preset(

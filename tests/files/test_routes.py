@@ -48,7 +48,7 @@ def files(write, tmp_path, monkeypatch):
     write(LOG, "log.csv")
 
 
-@pytest.mark.parametrize(("seed", "start"), enumerate(STARTS + LINKS))
+@pytest.mark.parametrize(("seed", "start"), list(enumerate(STARTS + LINKS)))
 def test_the_saved_file_gives_the_commands_numbers_in_python(command, tmp_path, seed, start):
     rng = np.random.default_rng(seed)
     changes = rng.choice(CHANGES, 3 * (start in STARTS), replace=False).tolist()

@@ -3,6 +3,7 @@ import copy
 import numpy as np
 import pytest
 from cellular import MODULES, RESTLESS, Table, in_order, patchy, rates_of
+from expected import PAPERS_INTERFERENCE
 
 from ua_env import Network, baselines
 from ua_env.engine.observations import LogField, LogObservationSpec, count_field
@@ -185,6 +186,7 @@ def test_log_fields_read_back_and_clip():
         ("balancing", {"handover_cost": -1}, "handover_cost must be at least 0"),
     ],
 )
+@PAPERS_INTERFERENCE
 def test_a_bad_option_is_named(name, options, message):
     with pytest.raises(ValueError, match=message):
         MODULES[name].parallel_env("tiny", **options)

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from expected import NO_FADING
 from scipy.stats import ks_2samp
 
 from ua_env import Scenario
@@ -62,6 +63,7 @@ def test_sinr_by_hand():
     assert replace(scenario, channel=SMOOTH).sample(0).rates[0].tolist() == [7.4, network.rates[0, 1]]
 
 
+@NO_FADING
 def test_all_links_are_rated_as_a_macros_whatever_the_fading():
     scenario = Scenario.preset("small", interference="all")
     network, released = scenario.sample(3), Scenario.preset("small").sample(3)

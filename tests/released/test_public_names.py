@@ -5,6 +5,7 @@ import pkgutil
 from pathlib import Path
 
 import pytest
+from expected import PAPERS_INTERFERENCE
 from released.surface import surface
 
 HERE = Path(__file__).parent
@@ -32,6 +33,7 @@ def papers_default(names):
 
 
 @pytest.mark.parametrize("file", ["surface.json", "surface-181302a.json", "surface-dab0547.json"])
+@PAPERS_INTERFERENCE
 def test_every_released_name_parameter_and_flag_remains(file):
     released, today = json.loads((HERE / file).read_text("utf-8")), surface()
     today = papers_default(today) if file == "surface.json" else today

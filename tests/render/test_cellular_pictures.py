@@ -3,6 +3,7 @@ import re
 
 import numpy as np
 import pytest
+from expected import PAPERS_INTERFERENCE
 from PIL import Image, ImageColor
 
 from ua_env import Network, Scenario, agents, association_v0, balancing_v0, handover_v0
@@ -34,6 +35,7 @@ def test_text_gives_the_geometric_mean_throughput():
     assert "2 of 3 users served, 0 handed over" in text
 
 
+@PAPERS_INTERFERENCE
 def test_each_stations_price_is_shown():
     envs = [balancing_v0.parallel_env("tiny", render_mode=mode) for mode in ("ansi", "rgb_array")]
     for env in envs:
@@ -77,6 +79,7 @@ def test_a_name_that_the_font_lacks_becomes_the_stations_number():
     assert not canvas.can_write("حيفا")
 
 
+@PAPERS_INTERFERENCE
 def test_a_copy_draws_the_same_areas_and_trails():
     env = played(balancing_v0, Scenario.preset("tiny", speed=20), "rgb_array")
     frame = env.render()

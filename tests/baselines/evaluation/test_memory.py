@@ -3,6 +3,7 @@
 import gymnasium
 import numpy as np
 import pytest
+from expected import PAPERS_INTERFERENCE
 
 from ua_env import Scenario, agents, pricing_v0
 from ua_env.baselines import PolicyError, evaluate
@@ -52,6 +53,7 @@ def stop_after_a_batch(finished, _):
 @pytest.mark.usefixtures("small_batches")
 @pytest.mark.parametrize("batched", [False, True])
 @pytest.mark.parametrize("game", GAMES)
+@PAPERS_INTERFERENCE
 def test_memory_plays_as_in_run_episode_unbroken_and_resumed(game, batched, tmp_path, capsys):
     env = Factory(game).parallel_env(MOVING, max_rounds=4)
     policies = {role: remembering(env.game.actions[role], batched) for role in env.game.roles}
@@ -89,6 +91,7 @@ def test_a_plain_policy_may_remember_its_own_last_price():
 @pytest.mark.parametrize(
     ("game", "agent"), [("association", "user_2"), ("bidding", "user_0"), ("balancing", "station_1")]
 )
+@PAPERS_INTERFERENCE
 def test_one_agent_plays_among_scripted_ones_and_earns_what_its_gymnasium_env_pays(game, agent, batched):
     role, index = agent.split("_")[0], int(agent[-1])
     env = Factory(game).parallel_env(MOVING, max_rounds=4)
@@ -114,6 +117,7 @@ def earnings(env, policy, seed):
 
 @pytest.mark.parametrize("batched", [False, True])
 @pytest.mark.parametrize("game", ["association", "handover"])
+@PAPERS_INTERFERENCE
 def test_a_controller_earns_what_its_gymnasium_env_pays(game, batched):
     env = gymnasium.make(gymnasium_id(game, "controller"), scenario=MOVING, max_rounds=4)
     policy = remembering(env.unwrapped._learner.action, batched)

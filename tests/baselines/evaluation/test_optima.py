@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from expected import GUESSED_TIER, PAPERS_INTERFERENCE
 
 from ua_env import Network, Scenario, handover_v0
 from ua_env.baselines import evaluate, with_regret
@@ -56,6 +57,7 @@ def test_other_seeds_thresholds_or_solvers_are_solved_anew(solved):
         assert len(solved) == count
 
 
+@GUESSED_TIER
 def test_the_key_tells_apart_all_that_the_optima_depend_on():
     drawn = [MOVING.sample(seed=seed) for seed in (0, 1)]
     pair = [Network([rates], [1, 1]) for rates in ([8, 2], [4, 8])]
@@ -87,6 +89,7 @@ def test_a_preset_has_one_key_before_and_after_play(preset):
     assert before == optima_key(game, OptimaOptions()) == key("association", preset)
 
 
+@PAPERS_INTERFERENCE
 def test_the_callers_own_code_is_never_cached(solved):
     class OwnSource(Sampler):
         pass

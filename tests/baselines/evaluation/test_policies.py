@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from expected import PAPERS_INTERFERENCE
 
 from ua_env import agents, association_v0, pricing_v0
 from ua_env.agents.views import from_accounts, from_candidates
@@ -33,6 +34,7 @@ def test_a_policy_for_candidates_plays_the_users():
     assert report["value"][0] == pytest.approx(episode.value)
 
 
+@PAPERS_INTERFERENCE
 def test_candidates_is_the_games_own_option_where_it_has_one():
     assert evaluate("handover", "tiny", episodes=1, max_rounds=1, candidates=2).options["candidates"] == 2
 
@@ -58,6 +60,7 @@ def test_candidates_is_the_games_own_option_where_it_has_one():
         ("handover", {"ping_pong_seconds": -1}, "ping_pong_seconds must be at least 0"),
     ],
 )
+@PAPERS_INTERFERENCE
 def test_a_bad_request_is_refused(game, arguments, message):
     with pytest.raises(ValueError, match=message):
         evaluate(game, "tiny", **arguments)

@@ -4,6 +4,7 @@ import pickle
 import gymnasium
 import numpy as np
 import pytest
+from expected import PAPERS_INTERFERENCE
 from pettingzoo.test import api_test, parallel_api_test
 
 from ua_env import Network, Scenario, agents, bidding_v0, pricing_v0
@@ -80,6 +81,7 @@ def test_another_packages_env_is_refused():
 
 
 @pytest.mark.parametrize("game", ["pricing", "association", "handover", "balancing"])
+@PAPERS_INTERFERENCE
 def test_an_episodes_figures_come_at_its_end_and_are_those_of_evaluate(game):
     scenario, options = Scenario.preset("tiny", speed=40), {"max_rounds": 4, "handover_cost": 0.3}
     env = with_regret(Factory(game).batch_env(scenario, 3, **options), episode_optimum=True)

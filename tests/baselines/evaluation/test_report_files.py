@@ -3,6 +3,7 @@ import json
 from dataclasses import replace
 
 import pytest
+from expected import PAPERS_INTERFERENCE
 
 from ua_env.baselines.evaluation.comparison import compare
 from ua_env.baselines.evaluation.evaluate import evaluate
@@ -75,6 +76,7 @@ def test_unlike_reports_are_refused(report, change, named):
         compare(report, [report, evaluate(**RUN | change)])
 
 
+@PAPERS_INTERFERENCE
 def test_a_throughput_report_loads_exactly_and_keeps_its_thresholds(tmp_path):
     run = {"game": "balancing", "scenario": "tiny", "episodes": 2, "max_rounds": 3}
     report = evaluate(**run, references=True, outage_mbps=30)

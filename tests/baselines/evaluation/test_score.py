@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from expected import NO_FADING, PAPERS_INTERFERENCE
 
 from ua_env import Network, Scenario, agents, baselines
 from ua_env.baselines import evaluate
@@ -17,7 +18,7 @@ from ua_env.games import make_game
 from ua_env.radio import NetworkBatch
 
 MOVING = Scenario.preset("tiny", speed=40, redraw_fading=True)
-IDLING = replace(MOVING, interference="all", mean_active_seconds=3, mean_idle_seconds=2)
+IDLING = replace(MOVING, interference="all", redraw_fading=False, mean_active_seconds=3, mean_idle_seconds=2)
 CASES = {
     "pricing": ("pricing", {}),
     "overload": ("pricing", {"overload": "allow"}),
@@ -38,6 +39,7 @@ def awkward(seed):
 
 @pytest.mark.parametrize("cost", [0, 0.3, 3])
 @pytest.mark.parametrize("case", CASES)
+@PAPERS_INTERFERENCE
 def test_no_play_passes_the_bound_and_no_score_passes_one(case, cost):
     game, options = CASES[case]
     for scenario in (MOVING, IDLING, [awkward(seed) for seed in range(8)], Network(rates=[[0.0]], capacity=[1])):
@@ -117,6 +119,7 @@ def test_the_operators_measures_match_a_case_worked_by_hand():
 
 
 @pytest.mark.parametrize("game", ["handover", "balancing"])
+@NO_FADING
 def test_the_operators_measures_follow_the_episode_that_is_played(game):
     scenario = replace(IDLING, round_seconds=2.0)
     report, env = evaluate(game, scenario, episodes=2, max_rounds=8), Factory(game).parallel_env(scenario, max_rounds=8)
@@ -140,6 +143,7 @@ def test_pooled_percentiles_weigh_episodes_by_their_size():
     )
 
 
+@PAPERS_INTERFERENCE
 def test_optima_are_solved_once_for_all_lineups_and_can_be_supplied():
     game, cache = make_game("handover", MOVING, max_rounds=3), {}
 

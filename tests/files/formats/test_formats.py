@@ -15,6 +15,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from expected import GUESSED_TIER, POWER_WITHOUT_UNIT
 from files.deployments import read_deployment
 from scipy import sparse
 from scipy.io import savemat
@@ -177,6 +178,7 @@ def test_dates_in_frames_and_workbooks_are_times(write):
         assert read_deployment(None, trace=source).trace.times.tolist() == [0, 4]
 
 
+@GUESSED_TIER
 def test_a_workbook_has_a_choice_of_sheet(write):
     path = write(
         xlsx(Notes=[["Hi"]], Masts=[[], [None, "Ours"], [None, "x", "y"], [None, 0, 0]], People=[["x", "y"], [30, 40]]),
@@ -198,6 +200,8 @@ def edited(book, old, new):
     return file.getvalue()
 
 
+@GUESSED_TIER
+@POWER_WITHOUT_UNIT
 def test_a_formula_gives_its_saved_value_and_is_never_run(write):
     book = xlsx(one=[["x", "y", "power"], [0, 0, "=40+3"]])
     with pytest.raises(ValueError, match=r"row 2: power is not a number: '=40\+3 \(never calculated"):
