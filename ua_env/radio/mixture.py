@@ -80,12 +80,13 @@ class Mixture(NetworkSource):
         arrays: dict[str, Any] = {
             name: np.empty((count, *array.shape[1:]), array.dtype) for name, array in first.items()
         }
-        azimuths = np.empty((count, self.num_stations))
+        azimuths, active = np.empty((count, self.num_stations)), np.ones((count, self.num_users), np.bool_)
         lists: dict[str, Any] = {"station_names": [None] * count, "bandwidth_mhz": [None] * count}
         for sampler, envs, networks in parts:
             for name, array in arrays.items():
                 array[envs] = getattr(networks, name)
             azimuths[envs] = sampler.stations.azimuths
+            active[envs] = True if networks.active is None else networks.active
             for name, entries in lists.items():
                 for env, entry in zip(envs, getattr(networks, name) or (), strict=False):
                     entries[env] = entry
@@ -93,6 +94,7 @@ class Mixture(NetworkSource):
             weight_levels=self.weight_levels,
             station_azimuths=azimuths if self._has_sectors else None,
             carry=parts,
+            active=active,
             **arrays,
             **lists,
         )

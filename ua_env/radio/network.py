@@ -350,6 +350,8 @@ class NetworkBatch:
         bandwidth_mhz: of each network.
         station_azimuths: (B, J) in degrees counter-clockwise from the x axis.
         station_power: (B, J) transmit power over noise, linear.
+        active: (B, K) who wants service, or None for everyone. An idle user's rates are 0. An active user whose rates
+            are all 0 is in a coverage hole.
     """
 
     rates: Floats
@@ -365,6 +367,7 @@ class NetworkBatch:
     bandwidth_mhz: Sequence[float | None] | None = None
     station_azimuths: Floats | None = None
     station_power: Floats | None = None
+    active: Bools | None = None
 
     @classmethod
     def of(cls, networks: Sequence[Network]) -> NetworkBatch:

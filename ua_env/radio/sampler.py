@@ -93,6 +93,7 @@ class Sampler(NetworkSource):
             else None,
             station_azimuths=stations.azimuths[None].repeat(envs, axis=0) if self._radio.masts.num_sectored else None,
             station_power=stations.power[None].repeat(envs, axis=0),
+            active=carry.linked,
         )
 
     def advance(self, batch: NetworkBatch, rngs: Generators) -> NetworkBatch:
@@ -113,7 +114,9 @@ class Sampler(NetworkSource):
         gains, rates = self._radio.links_at(
             users.positions, batch.station_positions, links, fading, carry.linked, known, in_motion=self._moves
         )
-        return replace(batch, rates=rates, gains=gains, user_positions=users.positions, carry=carry)
+        return replace(
+            batch, rates=rates, gains=gains, user_positions=users.positions, carry=carry, active=carry.linked
+        )
 
     def describe(self) -> dict[str, Any]:
         scenario, channel, stations = self.scenario, self.scenario.channel, self.stations
