@@ -123,10 +123,10 @@ def parse_game_options(pairs: list[str] | None) -> dict[str, Any]:
     return options
 
 
-def _parse_value(text: str) -> int | float | str | None:
+def _parse_value(text: str) -> bool | int | float | str | None:
     for kind in (int, float):
         try:
             return kind(text)
         except ValueError:
             continue
-    return None if text.lower() == "none" else text
+    return {"none": None, "true": True, "false": False}.get(text.lower(), text)
