@@ -49,6 +49,7 @@ nav:
   - Networks:
       - model.md
       - layouts.md
+      - radio-maps.md
       - own-network.md
   - Training and scoring:
       - training.md
