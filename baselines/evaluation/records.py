@@ -1,12 +1,12 @@
 """What a result keeps of each policy that played, and whether two runs are of one method, or one and the same."""
 
+import dataclasses
 import functools
 import hashlib
 import inspect
 import json
 import math
 import os
-import re
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
@@ -23,10 +23,9 @@ from ua_env.baselines.evaluation.policy_generators import closure_of, reachable
 Record = dict[str, Any]  # JSON
 Records = Mapping[str, Record]  # by role or agent; empty where an earlier release kept none
 
-_LONGEST_LIST = 16  # of a parameter; anything longer is data
+_LONGEST_LIST = 64  # of a parameter that is kept as it is
 _HASHED_ENTRIES = 1_000_000  # of each array
-_FUNCTION, _AGENTS = "function ", "ua_env.agents."
-_SECRET = re.compile("key|token|secret|password", re.IGNORECASE)  # reports get published
+_AGENTS = "ua_env.agents."
 
 
 def short_hash(content: bytes) -> str:
@@ -40,36 +39,35 @@ def describe(policy: Policy) -> Record:
     keywords = {}
     if isinstance(owner, functools.partial):
         owner, keywords = owner.func, {str(place): value for place, value in enumerate(owner.args)} | owner.keywords
-    kind = _kind(owner)
+    kind, settings = _kind(owner), _settings(owner) | keywords
     is_rule = kind.startswith(_AGENTS) and not isinstance(owner, MLPPolicy)
-    deterministic = _attribute(owner, "deterministic")
-    if not isinstance(deterministic, bool):
+    if not isinstance(deterministic := _attribute(owner, "deterministic"), bool):
         draws = any(isinstance(each, np.random.Generator) for each in reachable(inner))
         deterministic = not draws if kind.startswith(_AGENTS) else None
-    parameters = {name: _plain(value) for name, value in (_parameters(owner) | keywords).items()}
+    parameters = {name: _kept(value, is_rule) for name, value in settings.items() if name != "deterministic"}
+    weights = [] if is_rule else _weights(inner)
+    hashes = "".join(short_hash(each.flat[:_HASHED_ENTRIES].tobytes()) for each in weights)
     return {
         "type": kind,
-        "parameters": {name: value for name, value in parameters.items() if _is_kept(name, value)},
-        "weights_hash": None if is_rule else _weights_hash(inner),
+        "parameters": {} if isinstance(owner, MLPPolicy) else {k: v for k, v in parameters.items() if v is not None},
+        "weights_hash": short_hash(hashes.encode()) if weights else None,
+        "num_weights": sum(each.size for each in weights),
         "view": view.view_options if view else None,
         "sampled": None if deterministic is None else not deterministic,
         "centralized": any(getattr(each, "centralized", False) for each in (policy, owner)),
     }
 
 
-def method(records: Records, *, named: bool = False, listed: bool = False) -> dict[str, str]:
-    """The settings that the training seeds of one method share.
+def method(records: Records, *, listed: bool = False) -> dict[str, str]:
+    """What the training seeds of one method share: all of their records but the weights and the seed.
 
-    A caller who `named` two functions alike, or `listed` any policies together, vouches for their code and parameters.
-    That never makes training seeds of this package's rules, nor of policies that see different things.
+    A caller who `listed` policies together vouches for their code. That never pools this package's rules or two views.
     """
     settings: dict[str, set[str]] = {}
     for record in records.values():
         own = {key: record[key] for key in ("view", "sampled", "centralized")}
-        is_rule = record["type"].startswith(_AGENTS) and record["weights_hash"] is None
-        if is_rule or not (listed or (named and record["type"].startswith(_FUNCTION))):
-            parameters = record["parameters"].items()
-            own |= {"type": record["type"]} | {key: value for key, value in parameters if is_rule or _sets(key, value)}
+        if not listed or (record["type"].startswith(_AGENTS) and record["weights_hash"] is None):
+            own |= {key: record.get(key) for key in ("type", "num_weights")} | record["parameters"] | {"seed": None}
         for key, value in own.items():
             settings.setdefault(key, set()).add(json.dumps(value).replace('"', ""))
     return {key: " or ".join(sorted(values)) for key, values in settings.items()}
@@ -97,25 +95,15 @@ def _is_ours(record: Record) -> bool:
     return bool(record["type"].startswith("ua_env." if record["weights_hash"] else _AGENTS))
 
 
-def _is_kept(name: str, value: object) -> bool:
-    """`sampled` already says whether it is deterministic."""
-    return value is not None and name != "deterministic" and not (isinstance(value, str) and _SECRET.search(name))
-
-
-def _sets(name: str, value: object) -> bool:
-    """Whether a parameter sets the method. A seed, a file or a list of weights differs between its training seeds."""
-    return not ("seed" in name or isinstance(value, list) or (isinstance(value, str) and {".", "/"} & set(value)))
-
-
 def _kind(owner: Any) -> str:
     if not isinstance(owner, FunctionType):
         module, name = type(owner).__module__, type(owner).__qualname__
         return f"{module}.{name}" if module.startswith("ua_env.") else name  # a caller's module differs by route
     code = owner.__code__  # its name would not tell two lambdas apart
-    return _FUNCTION + short_hash(code.co_code + repr([code.co_names, list(map(_plain, code.co_consts))]).encode())
+    return "function " + short_hash(code.co_code + repr([code.co_names, list(map(_plain, code.co_consts))]).encode())
 
 
-def _parameters(owner: Any) -> dict[str, Any]:
+def _settings(owner: Any) -> dict[str, Any]:
     """A function's defaults and closure, or the constructor's keywords that an object keeps as attributes."""
     if isinstance(owner, FunctionType):
         return {name: each.default for name, each in inspect.signature(owner).parameters.items()} | closure_of(owner)
@@ -130,22 +118,32 @@ def _attribute(owner: object, name: str) -> Any:
     return None
 
 
-def _plain(value: Any) -> Any:
-    """A number, text or short list as JSON holds it. Anything else is None."""
-    if isinstance(value, np.ndarray | np.generic) and value.size <= _LONGEST_LIST:
-        value = value.tolist()
-    if isinstance(value, list | tuple) and len(value) <= _LONGEST_LIST:
-        items = [_plain(each) for each in value if np.isscalar(each)]
-        return items if len(items) == len(value) else None
-    if isinstance(value, os.PathLike) or (isinstance(value, float) and not math.isfinite(value)):
-        return str(value)
-    if isinstance(value, float) and value.is_integer():  # so that 6 and 6.0 are one setting
-        return int(value)
-    return value if isinstance(value, bool | int | float | str) else None
+def _kept(value: Any, is_rule: bool) -> Any:
+    """Numbers, flags and short lists of them as they are. A caller's text may be a secret, so it becomes a hash."""
+    plain = _plain(value.tolist() if is_rule and isinstance(value, np.ndarray) else value)
+    text = json.dumps(plain)
+    return (
+        plain if (is_rule or '"' not in text) and text.count(",") < _LONGEST_LIST else f"#{short_hash(text.encode())}"
+    )
 
 
-def _weights_hash(policy: Policy) -> str | None:
-    """Of the PyTorch modules within reach, or else of the arrays and tensors."""
+def _plain(value: Any, depth: int = 4) -> Any:
+    """A setting as JSON holds it. An array is weights and not a setting, so like any other object it is None."""
+    value = value.item() if isinstance(value, np.generic) else value
+    if depth and (isinstance(value, dict) or (dataclasses.is_dataclass(value) and not isinstance(value, type))):
+        items = value.items() if isinstance(value, dict) else getattr(value, "__dict__", {}).items()
+        value = [(key, each) for key, each in items if key != "seed"]
+    if depth and isinstance(value, list | tuple):
+        return [_plain(each, depth - 1) for each in value] or None
+    if isinstance(value, float):  # so that 6 and 6.0 are one setting
+        return int(value) if value.is_integer() else value if math.isfinite(value) else str(value)
+    if isinstance(value, os.PathLike | bytes | type):
+        return value.__qualname__ if isinstance(value, type) else str(value)
+    return value if isinstance(value, int | str) else None
+
+
+def _weights(policy: Policy) -> list[Any]:
+    """The parameters of the PyTorch modules within reach, or else the arrays and tensors."""
     parts = reachable(policy)
     if torch := sys.modules.get("torch"):
         weights = [weight for each in parts if isinstance(each, torch.nn.Module) for weight in each.parameters()]
@@ -154,9 +152,4 @@ def _weights_hash(policy: Policy) -> str | None:
         for each in tensors:
             with suppress(RuntimeError, TypeError, ValueError):  # it is lazy, sparse or quantized
                 parts.append(each.detach().flatten()[:_HASHED_ENTRIES].cpu().double().numpy())
-    arrays = [each for each in parts if isinstance(each, np.ndarray) and each.dtype.kind in "iuf"]
-    return (
-        short_hash("".join(short_hash(each.flat[:_HASHED_ENTRIES].tobytes()) for each in arrays).encode())
-        if arrays
-        else None
-    )
+    return [each for each in parts if isinstance(each, np.ndarray) and each.dtype.kind in "iuf"]

@@ -3,7 +3,7 @@
 import inspect
 import json
 import os
-import tempfile
+import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -54,7 +54,9 @@ def make_folder(folder: Path, problem: str, advice: str) -> None:
     """Make a folder, and find out before any long work whether it can be written to."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        trial = folder / f".{uuid.uuid4().hex}"  # `tempfile` can try for ever on Windows where it may not write
+        trial.touch()
+        trial.unlink()
     except OSError as error:
         raise ValueError(f"{problem} {folder} ({error.strerror}): {advice}") from error
 

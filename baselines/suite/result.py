@@ -100,15 +100,17 @@ class BenchmarkResult:
         return mean_interval(self.scores(task, policy, metric))
 
     @classmethod
-    def combine(cls, results: Iterable["BenchmarkResult"]) -> "BenchmarkResult":
+    def combine(cls, results: Iterable["BenchmarkResult"], *, one_method: bool = False) -> "BenchmarkResult":
         """Set results side by side, and pool the training seeds of each method.
 
-        Entrants of one name are pooled, unless their records show different methods: another class, parameter or view.
-        Those are kept apart, under names that give the difference. Seeds, files and weights may differ. A repeat of one
-        policy counts once. Results of an earlier version of the suite combine too, as its tasks are unchanged.
+        Entrants of one name are pooled if their records agree in all but the weights and a parameter named `seed`. Any
+        others are kept apart, under names that give the difference. A repeat of one policy counts once. Results of an
+        earlier version of the suite combine too, as its tasks are unchanged.
 
         Args:
             results: All of the quick form, or all of the full form.
+            one_method: Whether you vouch that entrants of one name are training seeds of one method, as when each holds
+                another file's path. Different views, and this package's rules, still stay apart.
 
         Returns:
             A new result.
@@ -123,7 +125,7 @@ class BenchmarkResult:
             raise ValueError("a result is listed twice, which would count it as two training seeds")
         if len({each.quick for each in listed}) > 1:
             raise ValueError("cannot combine quick and full results: they played different episodes")
-        return combined(listed)
+        return combined(listed, listed=one_method)
 
     def renamed(self, name: str) -> "BenchmarkResult":
         """The same result, with its one entrant under another name.
@@ -349,9 +351,7 @@ class Seeds(NamedTuple):
 
 def pooled(task: str, name: str, parts: Sequence[Seeds], listed: bool) -> dict[str, Seeds]:
     """By name, each method's seeds. Where there are several methods, a name gains the settings that differ."""
-    records = [part.runs[0]["policies"] for part in parts]
-    named = all(record["name"] != name.removesuffix(" by agent") for each in records for record in each.values())
-    methods = [method(each, named=named, listed=listed) for each in records]
+    methods = [method(part.runs[0]["policies"], listed=listed) for part in parts]
     known = [each for each in methods if each]  # an earlier release kept no records
     keys = dict.fromkeys(key for each in known for key in each)
     differing = [key for key in keys if len({each.get(key) for each in known}) > 1]

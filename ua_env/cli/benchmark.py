@@ -155,7 +155,7 @@ def _load(argument: str, paths: list[str], name: str | None, tasks: Collection[s
     if name is not None or (len(results) > 1 and len({each for result in results for each in result.names}) > 1):
         check_name(name or argument)
         results = [result.renamed(name or argument) for result in results]
-    whole, wanted = BenchmarkResult.combine(results), [task.name for task in select_tasks(tasks)]
+    whole, wanted = BenchmarkResult.combine(results, one_method=True), [task.name for task in select_tasks(tasks)]
 
     def asked_for(by_task: dict[str, Any]) -> dict[str, Any]:
         return {task: each for task, each in by_task.items() if task in wanted}

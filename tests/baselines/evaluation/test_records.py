@@ -4,7 +4,6 @@ import errno
 import hashlib
 import json
 import pickle
-import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -64,7 +63,7 @@ def test_a_record_has_the_view_and_whether_the_policy_sampled():
 
 
 def test_a_factorys_env_is_a_game_and_has_an_envs_spaces_and_its_file_is_recorded():
-    Path("mine.py").write_text(FACTORY)
+    Path("mine.py").write_bytes(FACTORY.encode())
     first, second = (evaluate("association", "tiny", user="mine.py:make", **SHORT) for _ in range(2))
     assert first == second  # the space's generator is seeded
     assert first.records["user"]["file_hash"] == hashlib.sha256(FACTORY.encode()).hexdigest()[:16]
@@ -81,11 +80,15 @@ def test_a_policy_that_holds_a_factorys_env_still_pickles():
 
 
 def test_a_functions_settings_are_recorded_but_no_secret():
-    def made(choice, api_key):
-        return lambda observation, scale=1.0: int(choice * scale * bool(api_key))
+    def made(choice, sizes, auth, more):
+        return lambda observation, scale=1.0: int(choice * scale * all([sizes, auth, more]))
 
-    record = evaluate("association", "tiny", user=made(2, "text"), **SHORT).records["user"]
-    assert record["parameters"] == {"scale": 1, "choice": 2}
+    more = {"headers": ["hunter2"], "hunter2": Path("/hunter2"), "bytes": b"hunter2"}
+    report = evaluate("association", "tiny", user=made(2, [[64], [True]], "Bearer hunter2", more), **SHORT)
+    parameters = report.records["user"]["parameters"]
+    assert [parameters[name] for name in ("scale", "choice", "sizes")] == [1, 2, [[64], [True]]]
+    assert parameters["auth"] == "#" + hashlib.sha256(b'"Bearer hunter2"').hexdigest()[:16]
+    assert "hunter2" not in report.to_json()
 
 
 def test_compare_refuses_a_repeat_and_warns_of_different_rules():
@@ -171,9 +174,9 @@ def test_the_episodes_seed_and_not_random_policys_own_sets_its_draws():
 
 
 def test_a_read_only_cache_is_named_with_the_way_out(monkeypatch):
-    def refuse(**_):
+    def refuse(*_):
         raise PermissionError(errno.EACCES, "Permission denied")
 
-    monkeypatch.setattr(tempfile, "TemporaryFile", refuse)  # a folder's mode does not bind the superuser
+    monkeypatch.setattr(Path, "touch", refuse)  # a folder's mode does not bind the superuser
     error = CliRunner().invoke(app, ["evaluate", "pricing", "--scenario", "tiny", "--episodes", "1"]).exception
     assert "ua-env (Permission denied): give --checkpoint FOLDER, or set XDG_CACHE_HOME" in str(error)

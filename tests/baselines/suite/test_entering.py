@@ -136,7 +136,7 @@ def test_other_settings_stay_apart_and_other_weights_pool():
     assert "Fixed (no view)" in str(whole_observation)
 
 
-def test_functions_of_one_name_stay_apart_unless_the_caller_names_them_alike():
+def test_functions_of_one_name_stay_apart_unless_the_caller_lists_them_together():
     def choosing(choice):
         def policy(observation):
             return np.full(observation.shape[:-1], choice)
@@ -145,7 +145,38 @@ def test_functions_of_one_name_stay_apart_unless_the_caller_names_them_alike():
         return policy
 
     assert seeds_of(scored(choosing(1)), scored(choosing(2))) == {"policy (choice=1)": 1, "policy (choice=2)": 1}
-    assert seeds_of(*(scored(choosing(choice), name="mine") for choice in (1, 2))) == {"mine": 2}
+    assert len(seeds_of(*(scored(choosing(choice), name="mine") for choice in (1, 2)))) == 2
+    assert seeds_of(scored([choosing(1), choosing(2)], name="mine")) == {"mine": 2}
+
+
+class Net(Fixed):
+    def __init__(self, setting, weights):
+        super().__init__(weights=weights)
+        self.setting = setting
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        ([64, 64], [256, 256]),
+        ("v4.1", "v3.5"),
+        ({"pi": [8]}, {"pi": [16]}),
+        (int, float),
+        (None, 0),
+        ([0] * 99, [1] * 99),
+    ],
+    ids=["list", "text", "dict", "class", "none", "long list"],
+)
+def test_any_setting_keeps_methods_apart(settings):
+    first, other_seed, other_setting = (
+        scored(Net(settings[which], [weight])) for which, weight in ((0, 0), (0, 1), (1, 1))
+    )
+    assert sorted(seeds_of(first, other_seed, other_setting).values()) == [1, 2]
+
+
+def test_nets_of_different_sizes_stay_apart_though_they_keep_no_setting():
+    sizes = seeds_of(scored(Fixed(weights=[0.0])), scored(Fixed(weights=[0.0, 0.0])))
+    assert sizes == {"Fixed (num_weights=1)": 1, "Fixed (num_weights=2)": 1}
 
 
 def test_a_repeat_counts_once_and_files_of_other_weights_pool(tmp_path, capsys):
