@@ -1,5 +1,6 @@
 """Put the optimum and the regret into an env's infos, for logging during training."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -53,7 +54,9 @@ def with_regret(env: Any, *, episode_optimum: bool = False) -> Any:
     game_of(env)
     check_choice("episode_optimum", episode_optimum, (True, False))
     if isinstance(env, AECGameEnv):
-        return AECGameEnv(with_regret(env.env, episode_optimum=episode_optimum))
+        wrapped = copy.copy(env)  # which keeps a subclass's own methods
+        wrapped.env = with_regret(env.env, episode_optimum=episode_optimum)
+        return wrapped
     wrappers: dict[type, Any] = {ParallelEnv: _Parallel, BatchEnv: _Batch, gymnasium.Env: _Single, VectorEnv: _Vector}
     for kind, wrapper in wrappers.items():
         if isinstance(env, kind):
@@ -97,18 +100,24 @@ class _Parallel(BaseParallelWrapper[str, Any, Any]):
 
 
 class _Batch(BatchEnv):
-    """A BatchEnv over the same games, so that whatever takes a BatchEnv takes this."""
+    """A BatchEnv, so that whatever takes one takes this. It leaves all but its own few names to the env inside."""
 
     def __init__(self, env: BatchEnv, episode_optimum: bool) -> None:
-        vars(self).update(vars(env))
-        self._meter = RegretMeter(self, episode_optimum)
+        vars(self).update(_env=env, _meter=RegretMeter(env, episode_optimum))
+
+    def __getattribute__(self, name: str) -> Any:
+        is_own = name.startswith("__") or name in ("_env", "_meter", "_add", "reset", "step")
+        return super().__getattribute__(name) if is_own else getattr(self._env, name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        setattr(self._env, name, value)
 
     def reset(self, seed: Seed = None, options: dict[str, Any] | None = None) -> tuple[ByRole, Infos]:
-        observations, infos = super().reset(seed, options)
+        observations, infos = self._env.reset(seed, options)
         return observations, self._add(infos, self._meter.restart())
 
     def step(self, actions: Mapping[str, Any]) -> Any:
-        observations, rewards, terminations, truncations, infos = super().step(actions)
+        observations, rewards, terminations, truncations, infos = self._env.step(actions)
         infos = self._add(infos, self._meter.read())
         if "final_obs" in infos[self.roles[0]]:
             self._meter.restart()

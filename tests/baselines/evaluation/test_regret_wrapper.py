@@ -10,6 +10,8 @@ from pettingzoo.test import api_test, parallel_api_test
 from ua_env import Network, Scenario, agents, bidding_v0, pricing_v0
 from ua_env.baselines import evaluate
 from ua_env.baselines.evaluation.regret_wrapper import with_regret
+from ua_env.envs import BatchEnv
+from ua_env.envs.core import EnvCore
 from ua_env.envs.factory import Factory
 
 # Scripted bidding earns 4 and then 5 of a possible 6.
@@ -104,3 +106,23 @@ def test_an_episodes_figures_are_added_only_on_request():
         env.reset()
         last = [env.step(np.ones(2))[-1] for _ in range(2)][-1]
         assert last.get("score") == (pytest.approx(9 / 12) if wanted else None)
+
+
+def test_a_batch_is_wrapped_and_not_copied():
+    class Doubled(BatchEnv):
+        def step(self, actions):
+            observations, rewards, *rest = super().step(actions)
+            return observations, {"user": 2 * rewards["user"]}, *rest
+
+        def state(self):
+            return "its own"
+
+    inner = Doubled(EnvCore("association", "tiny", 2, {"max_rounds": 1}))
+    env = with_regret(with_regret(inner, episode_optimum=True))
+    env.reset(seed=0)
+    _, rewards, *_, infos = env.step({"user": np.ones((2, 6))})
+    assert rewards["user"].any()
+    assert (rewards["user"] == 2 * inner.outcome.rewards["user"]).all()
+    assert infos["user"]["score"] == pytest.approx(1 - infos["user"]["regret_share"])
+    env.autoreset = False
+    assert (env.state(), env.unwrapped, inner.autoreset) == ("its own", inner, False)
