@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ua_env import Network, agents, association_v0, bidding_v0, pricing_v0
+from ua_env import Network, agents, association_v0, balancing_v0, bidding_v0, handover_v0, pricing_v0
 from ua_env.engine import Choice
 from ua_env.games import Match
 
 MODULES = {"pricing": pricing_v0, "bidding": bidding_v0, "association": association_v0}
+EVERY_GAME = MODULES | {"handover": handover_v0, "balancing": balancing_v0}
 
 VARIANTS = [
     ("pricing", {}),
@@ -67,9 +68,9 @@ def wild_actions(rng, game, role, num_envs):
 
 def by_agent(role, actions):
     """One env's row of a role's actions, keyed as PettingZoo wants them."""
-    return {"provider_0": actions} if role == "provider" else {f"user_{k}": a for k, a in enumerate(actions)}
+    return {"provider_0": actions} if role == "provider" else {f"{role}_{k}": a for k, a in enumerate(actions)}
 
 
 def by_role(role, values):
     """The inverse of `by_agent`."""
-    return values["provider_0"] if role == "provider" else np.array([v for k, v in values.items() if "user" in k])
+    return values["provider_0"] if role == "provider" else np.array([v for k, v in values.items() if role in k])

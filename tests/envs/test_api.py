@@ -12,7 +12,7 @@ import pytest
 from expected import PAPERS_INTERFERENCE
 from gymnasium.utils.env_checker import check_env
 from pettingzoo import test as zoo
-from playing import MODULES, VARIANTS, by_agent, wild_actions
+from playing import EVERY_GAME, MODULES, VARIANTS, by_agent, wild_actions
 
 from ua_env import Scenario, bidding_v0, pricing_v0
 
@@ -49,16 +49,18 @@ def test_gymnasium_check(env_id):
 
 
 @pytest.mark.skipif(not hasattr(pettingzoo, "make"), reason="this PettingZoo has no registry")
-@pytest.mark.parametrize("name", MODULES)
+@PAPERS_INTERFERENCE
+@pytest.mark.parametrize("name", EVERY_GAME)
 @pytest.mark.parametrize("kind", ["aec", "parallel"])
 def test_pettingzoo_registry(name, kind):
     game = pettingzoo.make(kind, f"ua_env/{name}-v0", scenario="tiny").unwrapped.game
     assert (game.name, game.num_users) == (name, 6)
 
 
-@pytest.mark.parametrize("name", MODULES)
+@PAPERS_INTERFERENCE
+@pytest.mark.parametrize("name", EVERY_GAME)
 def test_results_are_fresh_in_their_spaces_and_alike_in_keys(name):
-    env, rng = MODULES[name].parallel_env("small"), np.random.default_rng(0)
+    env, rng = EVERY_GAME[name].parallel_env("small"), np.random.default_rng(0)
     twin = copy.deepcopy(env)
     observations, first_infos = env.reset(seed=7, options={"unknown": 1})
     twin.reset(seed=7)
@@ -81,14 +83,15 @@ def test_results_are_fresh_in_their_spaces_and_alike_in_keys(name):
         assert set(truncations.values()) == {not env.agents}
         if steps % len(env.game.turns):
             assert set(rewards.values()) == {0}
-    assert steps == {"pricing": 32, "bidding": 36, "association": 16}[name]
+    assert steps == {"pricing": 32, "bidding": 36, "association": 16, "handover": 40, "balancing": 40}[name]
 
 
-@pytest.mark.parametrize("name", MODULES)
+@PAPERS_INTERFERENCE
+@pytest.mark.parametrize("name", EVERY_GAME)
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 @pytest.mark.parametrize("speed", [0, 20])
 def test_a_copy_plays_on_alike(name, clone, speed):
-    env, rng = MODULES[name].parallel_env(Scenario.preset("tiny", speed=speed)), np.random.default_rng(0)
+    env, rng = EVERY_GAME[name].parallel_env(Scenario.preset("tiny", speed=speed)), np.random.default_rng(0)
     unseeded = [clone(env), clone(env)]
     for each in unseeded:
         each.reset()

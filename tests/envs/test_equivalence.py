@@ -7,20 +7,21 @@ import numpy as np
 import pytest
 from expected import PAPERS_INTERFERENCE
 from gymnasium.vector import AutoresetMode
-from playing import MODULES, by_agent, by_role, play, wild_actions
+from playing import EVERY_GAME, by_agent, by_role, play, wild_actions
 
 from ua_env import Scenario, agents, baselines
 
-SCENARIOS = {"still": Scenario.preset("small"), "moving": Scenario.preset("small", speed=20, redraw_fading=True)}
+SMALL = partial(Scenario.preset, "small", interference="macro")
+SCENARIOS = {"still": SMALL(), "moving": SMALL(speed=20, redraw_fading=True)}
 every_scenario = pytest.mark.parametrize("scenario", SCENARIOS.values(), ids=SCENARIOS)
-every_game = pytest.mark.parametrize("name", MODULES)
+every_game = pytest.mark.parametrize("name", EVERY_GAME)
 
 
 @every_game
 @every_scenario
 def test_each_env_of_a_batch_plays_as_a_single_env(name, scenario):
-    batch = MODULES[name].batch_env(scenario, num_envs=3, max_rounds=3)
-    singles = [MODULES[name].parallel_env(scenario, max_rounds=3) for _ in range(3)]
+    batch = EVERY_GAME[name].batch_env(scenario, num_envs=3, max_rounds=3)
+    singles = [EVERY_GAME[name].parallel_env(scenario, max_rounds=3) for _ in range(3)]
     rng = np.random.default_rng(0)
     observations, _ = batch.reset(seed=40)
     latest = [env.reset(seed=40 + i)[0] for i, env in enumerate(singles)]
@@ -48,7 +49,7 @@ def test_each_env_of_a_batch_plays_as_a_single_env(name, scenario):
 @every_game
 @every_scenario
 def test_aec_plays_as_parallel(name, scenario):
-    aec, parallel = MODULES[name].env(scenario, max_rounds=3), MODULES[name].parallel_env(scenario, max_rounds=3)
+    aec, parallel = EVERY_GAME[name].env(scenario, max_rounds=3), EVERY_GAME[name].parallel_env(scenario, max_rounds=3)
     rng = np.random.default_rng(0)
     for seed in (5, None):
         aec.reset(seed=seed)
@@ -66,8 +67,8 @@ def test_aec_plays_as_parallel(name, scenario):
 @pytest.mark.parametrize("name", ["pricing", "bidding"])
 @every_scenario
 def test_the_users_alone_play_as_the_full_game(name, scenario):
-    users, batch = MODULES[name].users_env(scenario), MODULES[name].batch_users_env(scenario, 2)
-    full = MODULES[name].parallel_env(scenario)
+    users, batch = EVERY_GAME[name].users_env(scenario), EVERY_GAME[name].batch_users_env(scenario, 2)
+    full = EVERY_GAME[name].parallel_env(scenario)
     policies = agents.scripted(full)
     observations, _ = batch.reset(seed=3)
     for seed in (3, None):
@@ -79,17 +80,17 @@ def test_the_users_alone_play_as_the_full_game(name, scenario):
 
 
 @pytest.mark.parametrize(
-    ("name", "role"), [(name, role) for name in MODULES for role in MODULES[name].batch_env("tiny", 1).roles]
+    ("name", "role"), [(name, role) for name in EVERY_GAME for role in EVERY_GAME[name].batch_env(SMALL(), 1).roles]
 )
 @every_scenario
 def test_one_learner_plays_as_the_full_game(name, role, scenario):
-    seat = {"user_index": 4} if role == "user" else {}
+    seat = {} if role == "provider" else {f"{role}_index": 4}
     env = gymnasium.make(f"ua_env/{name.title()}{role.title()}-v0", scenario=scenario, **seat)
     policy = agents.scripted(env)[role]
     observation, _ = env.reset(seed=9)
     for outcome in play(env.unwrapped.game, [9]):
         observation, reward, _, truncated, _ = env.step(policy(observation))
-        assert reward == (outcome.revenue[0] if role == "provider" else outcome.utility[0, 4])
+        assert reward == (outcome.revenue[0] if role == "provider" else outcome.rewards[role][0, 4])
     assert truncated
 
 
@@ -97,7 +98,7 @@ def test_any_policy_can_replace_an_opponent():
     env = gymnasium.make("ua_env/PricingProvider-v0", scenario="small", user=lambda observation: 0)
     env.reset(seed=0)
     assert env.step(np.full(100, -0.9))[1] == 0
-    users = MODULES["pricing"].users_env("small", provider=lambda observation: [-1] * 100)
+    users = EVERY_GAME["pricing"].users_env("small", provider=lambda observation: [-1] * 100)
     episode = agents.run_episode(users, agents.scripted(users), seed=0)
     assert episode.revenue.max() == 0 < episode.utilities.sum()
 

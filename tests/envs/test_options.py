@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from expected import PAPERS_INTERFERENCE
 from pettingzoo.test import api_test, parallel_api_test
-from playing import MODULES, by_agent, wild_actions
+from playing import EVERY_GAME, by_agent, wild_actions
 
 import ua_env
 from ua_env import Network, agents, association_v0, bidding_v0, pricing_v0
@@ -30,11 +30,12 @@ def test_the_typed_options_are_the_games_options(name):
                 module.parallel_env("tiny", **{option: value})
 
 
-@pytest.mark.parametrize("name", MODULES)
+@pytest.mark.parametrize("name", EVERY_GAME)
 @pytest.mark.parametrize(("options", "flags"), [({}, (False, True)), ({"end": "termination"}, (True, False))])
+@PAPERS_INTERFERENCE
 def test_the_end_is_flagged_as_asked_in_pettingzoo_and_in_a_batch(name, options, flags):
     single, batch = (
-        make("tiny", max_rounds=1, **options) for make in (MODULES[name].parallel_env, MODULES[name].batch_env)
+        make("tiny", max_rounds=1, **options) for make in (EVERY_GAME[name].parallel_env, EVERY_GAME[name].batch_env)
     )
     single.reset(seed=0), batch.reset(seed=0)
     for role in single.game.turns:
@@ -42,7 +43,7 @@ def test_the_end_is_flagged_as_asked_in_pettingzoo_and_in_a_batch(name, options,
         one, many = single.step(by_agent(role, actions[0]))[2:4], batch.step({role: actions})[2:4]
         expected = flags if role == single.game.turns[-1] else (False, False)
         assert [set(each.values()) for each in one] == [{flag} for flag in expected]
-        assert [set(each["user"].flat) for each in many] == [{flag} for flag in expected]
+        assert [set(each[batch.roles[-1]].flat) for each in many] == [{flag} for flag in expected]
     assert not single.agents
 
 
@@ -69,7 +70,7 @@ def test_a_mask_closes_just_the_choices_that_cannot_be_served(name, options):
     """One user, so that nothing but its own choice decides whether it is served."""
     network = Network(rates=[[8, 0, 0.5, 4, 6]], capacity=[1, 1, 1, 1, 1], weights=[0.5], weight_levels=[0.5, 1])
     provider = {"pricing": lambda _: np.array([-0.5, -1, -1, 0.5, -1])}.get(name)
-    make = getattr(MODULES[name], "users_env", MODULES[name].parallel_env)
+    make = getattr(EVERY_GAME[name], "users_env", EVERY_GAME[name].parallel_env)
     env = make(network, action_mask=True, **options, **({"provider": provider} if provider else {}))
     mask = env.reset(seed=0)[1]["user_0"]["action_mask"]
     served = []
