@@ -7,7 +7,7 @@ import gymnasium
 import numpy as np
 import pytest
 from expected import PAPERS_INTERFERENCE
-from playing import wild_actions
+from playing import EVERY_GAME, wild_actions
 
 import ua_env
 from ua_env import Network, Scenario, agents, baselines, handover_v0, pricing_v0
@@ -163,3 +163,21 @@ def test_a_record_is_kept_only_on_request_and_within_bounds():
     env = pricing_v0.parallel_env("paper", max_rounds=500_000)
     with pytest.raises(ValueError, match="can be recorded"):
         agents.run_episode(env, agents.scripted(env), record=True)
+
+
+@PAPERS_INTERFERENCE
+@pytest.mark.parametrize("name", EVERY_GAME)
+def test_nothing_that_it_writes_reaches_the_game(name):
+    def vandal(outcome, role):
+        earned = outcome.rewards[role].copy()
+        for holder in (outcome, outcome.networks, outcome.valued):
+            for field in (*holder.__dataclass_fields__, "values", "unit_values", "signals", "bandwidths"):
+                if isinstance(array := getattr(holder, field, None), np.ndarray):
+                    array[...] = 0
+        return earned
+
+    def values(**options):
+        env = EVERY_GAME[name].parallel_env("small", max_rounds=4, **options)
+        return [agents.run_episode(env, agents.scripted(env), seed=seed).value.tolist() for seed in (0, 1)]
+
+    assert values(reward_fn=vandal) == values()

@@ -1,5 +1,6 @@
 """Calls a researcher's `reward_fn`, and checks what it returns."""
 
+import copy
 from dataclasses import replace
 from typing import Any
 
@@ -8,16 +9,34 @@ import numpy as np
 from ua_env._support import Floats
 from ua_env.engine import Outcome
 from ua_env.engine.game import RewardFunction
+from ua_env.radio import NetworkBatch
 
 
 class RewardError(ValueError):
     """A `reward_fn` failed."""
 
 
+class _CopiedNetworks(NetworkBatch):
+    """Copies each field of a batch when it is first read. Most functions read none, and the tables are large."""
+
+    def __getattribute__(self, name: str) -> Any:
+        own = super().__getattribute__("__dict__")
+        if name not in own and name in NetworkBatch.__dataclass_fields__:
+            own[name] = None if name == "carry" else copy.copy(getattr(own["_original"], name))
+        return super().__getattribute__(name)
+
+
+def _copied(value: Any) -> Any:
+    if isinstance(value, NetworkBatch):
+        networks = object.__new__(_CopiedNetworks)
+        vars(networks)["_original"] = value
+        return networks
+    return {key: each.copy() for key, each in value.items()} if isinstance(value, dict) else copy.copy(value)
+
+
 def custom_rewards(function: RewardFunction, outcome: Outcome, role: str) -> Floats:
-    """A role's rewards, in the shape of the game's own. The function gets copies, so that it cannot change a score."""
-    arrays: dict[str, Any] = {key: each.copy() for key, each in vars(outcome).items() if isinstance(each, np.ndarray)}
-    given = replace(outcome, **arrays, rewards={key: value.copy() for key, value in outcome.rewards.items()})
+    """A role's rewards, in the shape of the game's own. The function gets copies, so that it cannot change the game."""
+    given = replace(outcome, **{name: _copied(value) for name, value in vars(outcome).items()})
     try:
         rewards = np.asarray(function(given, role))
     except Exception as error:  # the function is the caller's code
