@@ -1,5 +1,7 @@
 """A game in one file gets every form of env, its named strategies and `evaluate`. docs/contributing.md follows it."""
 
+from dataclasses import replace
+
 import gymnasium
 import numpy as np
 import pytest
@@ -86,3 +88,12 @@ def test_it_has_its_strategies_and_a_regret(fifo_v0):
     optimum = baselines.optimal(network, "sum_rate").value
     assert report["final_regret"] == pytest.approx(optimum - network.rates[:2, 0].sum())
     assert report.references["scripted"]["value"][0] == pytest.approx(episode.value)
+
+
+@pytest.mark.parametrize(("name", "twin", "empty"), [("deviations", "gains", None), ("learners", "seats", ())])
+def test_replacing_either_name_of_a_field_takes_effect(name, twin, empty):
+    spec = GAMES["pricing"].spec
+    for given in (name, twin):
+        emptied = replace(spec, **{given: empty})
+        assert getattr(emptied, name) == getattr(emptied, twin) == empty
+        assert replace(emptied, **{given: getattr(spec, name)}) == spec

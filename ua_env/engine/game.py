@@ -47,10 +47,14 @@ class GameSpec:
     #: The released names of `learners` and `deviations`. Either name may be given.
     seats: tuple[str, ...] = ()
     gains: Callable[[Any, Any, Any], Any] | None = None
+    #: What both names of each held before a `replace`, which shows the one that was changed.
+    _before: tuple[Any, Any] = field(default=((), None), repr=False)
 
     def __post_init__(self) -> None:
-        learners, deviations = self.learners or self.seats, self.deviations or self.gains
+        learners = self.learners if self.seats == self._before[0] else self.seats
+        deviations = self.deviations if self.gains == self._before[1] else self.gains
         vars(self).update(learners=learners, seats=learners, deviations=deviations, gains=deviations)
+        vars(self).update(_before=(learners, deviations))
 
 
 class GameOptions(TypedDict, total=False):
