@@ -1,5 +1,6 @@
 """What each speed trick gains: the package is timed against a copy in which that one trick is written plainly."""
 
+import ast
 import re
 import sys
 import tempfile
@@ -7,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from copies import Workload, batch, load_copy, speed_ratio
+from copies import ROOT, Workload, batch, load_copy, speed_ratio
 from release import evaluate
 
 import ua_env
@@ -21,7 +22,26 @@ def signed(*paths: str) -> Edits:
 
 def redefine(path: str, source: str) -> Edits:
     """Kernels look their names up when they compile, so a later definition replaces an earlier one."""
-    return {path: lambda text: f"{text}\n{source}"}
+
+    def edit(text: str) -> str:
+        old = _definitions(text)
+        fits = all(name in old and size in (None, old[name]) for name, size in replaced.items())
+        return f"{text}\n{source}" if fits else text
+
+    nodes = ast.walk(ast.parse(source))
+    helpers = {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load)}
+    replaced = {name: size for name, size in _definitions(source).items() if name not in helpers}
+    return {path: edit}
+
+
+def _definitions(source: str) -> dict[str, int | None]:
+    """A module's functions and methods with their numbers of parameters, and the names that it assigns to."""
+    tree = ast.parse(source)
+    targets = [each for node in tree.body if isinstance(node, ast.Assign) for each in ast.walk(node.targets[0])]
+    stored = [each for each in targets if isinstance(getattr(each, "ctx", None), ast.Store)]
+    assigned = [getattr(each, "id", getattr(each, "attr", None)) for each in stored]
+    functions = {node.name: len(node.args.args) for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)}
+    return dict.fromkeys(filter(None, assigned)) | functions
 
 
 def solving(package: Any) -> Callable[[], object]:
@@ -170,18 +190,23 @@ def _mark_rejected(table, request, station, mark):
 }
 
 
+def stale(edits: Edits) -> list[str]:
+    """The files that no longer have what these edits would replace."""
+    texts = {path: (ROOT / path).read_text("utf-8") if (ROOT / path).is_file() else "" for path in edits}
+    return [path for path, text in texts.items() if edits[path](text) == text]
+
+
 def main(words: list[str]) -> None:
     print("| Trick | Times as fast as without it |\n| --- | --: |")
     with tempfile.TemporaryDirectory() as scratch:
         for number, (name, (edits, workload)) in enumerate(TRICKS.items()):
             if words and not any(word in name for word in words):
                 continue
+            if gone := stale(edits):
+                sys.exit(f"{gone[0]} no longer has this trick: {name}")
 
-            def edit(path: str, text: str, edits: Edits = edits, name: str = name) -> str:
-                plain = edits[path](text) if path in edits else text
-                if path in edits and plain == text:
-                    sys.exit(f"{path} no longer has this trick: {name}")
-                return plain
+            def edit(path: str, text: str, edits: Edits = edits) -> str:
+                return edits[path](text) if path in edits else text
 
             plain = load_copy(f"plain_{number}", Path(scratch), edit=edit)
             print(f"| {name} | {speed_ratio(workload, ua_env, plain, seconds=2):.2f} |", flush=True)

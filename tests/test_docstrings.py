@@ -8,6 +8,7 @@ import textwrap
 
 import pytest
 from released.surface import MODULES
+from running import run_example
 
 from ua_env import Scenario
 
@@ -63,6 +64,5 @@ def test_a_games_module_describes_every_field_and_option(name):
 def test_an_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    names = {}
-    exec(compile(EXAMPLES[name], name, "exec"), names)
-    assert names.keys() - {"__builtins__"}
+    (tmp_path / "ua-env").mkdir()  # the cache is no output
+    run_example(EXAMPLES[name], name, tmp_path)

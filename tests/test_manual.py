@@ -5,6 +5,7 @@ import runpy
 from pathlib import Path
 
 import pytest
+from running import run_example
 
 ROOT = Path(__file__).parents[1]
 
@@ -14,14 +15,13 @@ PAGES += ["association", "bidding"]
 
 
 @pytest.mark.parametrize("page", [f"docs/{name}.md" for name in PAGES])
-def test_the_code_on_a_page_runs(page, capsys, tmp_path, monkeypatch):
+def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch):
     """tests/integrations runs the code that needs a trainer, such as the README's."""
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
     assert blocks
     for block in (block for block in blocks if "stable_baselines3" not in block):
-        exec(compile(block, page, "exec"), {})
-        assert capsys.readouterr().out or any(tmp_path.iterdir())
+        run_example(block, page, tmp_path)
 
 
 @pytest.mark.parametrize(("example", "text"), [("scripted_episode", "Settled in round 8"), ("own_policy", "haggler")])
