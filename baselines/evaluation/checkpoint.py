@@ -14,6 +14,7 @@ from ua_env._messages import notify, printable
 from ua_env._support import FilePath, atomic_path
 from ua_env._version import __version__
 from ua_env.baselines.evaluation.batches import BatchResult, Measures, changed
+from ua_env.baselines.evaluation.metrics import WITHOUT_LINK
 from ua_env.baselines.evaluation.stored import check_format, make_folder, setting_differences
 
 FORMAT = "ua-env checkpoint"
@@ -86,7 +87,10 @@ class Checkpoint:
 
     def _outdated(self, release: str, kept: BatchResult, replayed: Measures) -> str | None:
         """Why kept episodes no longer hold, if so. Within one release a change is the policy's, and is refused."""
-        old, new = _flat(kept.measures), _flat(replayed)
+        old, new = (
+            {key: each[key] for key in each if WITHOUT_LINK not in key}
+            for each in map(_flat, (kept.measures, replayed))
+        )
         if old.keys() != new.keys():
             added = [key.partition(".")[2] for key in new if key not in old]
             return f"{added[0]} has been added" if added else "fewer figures are now asked for"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ua_env._messages import printable, warn
-from ua_env.baselines.evaluation.metrics import is_cost
+from ua_env.baselines.evaluation.metrics import WITHOUT_LINK, is_cost
 from ua_env.baselines.evaluation.records import is_repeat, method
 from ua_env.baselines.evaluation.report import Report, counted_scores
 from ua_env.baselines.evaluation.statistics import Comparison, paired_comparison
@@ -74,6 +74,8 @@ def _check_same_meaning(reports: Sequence[Report], metric: str) -> None:
             "cannot compare scores: only some reports have the episode optimum, and the others' bound is looser."
             " Compare total_welfare instead"
         )
+    if metric.endswith("ping_pong_rate") and len({WITHOUT_LINK in each.measured for each in reports}) > 1:
+        raise ValueError(f"cannot compare {metric}: a report from before 0.4.0 also counts stays of exactly 1 s")
     marks = [report.measured.get("nash_conv_is_lower_bound", 0) for report in reports if "user_gain" in report.measured]
     partial = any(map(np.any, marks))
     if metric == "nash_conv" and partial and not all(map(np.any, marks)):

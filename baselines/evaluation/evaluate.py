@@ -22,7 +22,8 @@ from ua_env.baselines.evaluation.batches import (
 )
 from ua_env.baselines.evaluation.checkpoint import Checkpoint
 from ua_env.baselines.evaluation.measures import Thresholds
-from ua_env.baselines.evaluation.optima import OptimaOptions, OptimaSource
+from ua_env.baselines.evaluation.metrics import WITHOUT_LINK
+from ua_env.baselines.evaluation.optima import OptimaOptions, OptimaSource, count_without_link, valued_rounds
 from ua_env.baselines.evaluation.policies import (
     SCRIPTED_SELF,
     Policies,
@@ -197,6 +198,9 @@ def play_evaluation(
                 " clears its memory and seeds its generators."
             )
         finished[result.seeds] = result.measures
+        if WITHOUT_LINK not in result.measures[SUBJECT] and evaluation.optima is None:  # kept by an earlier release
+            counts = np.stack(list(map(count_without_link, valued_rounds(evaluation.game, result.seeds))), axis=1)
+            finished[result.seeds] = {whose: each | {WITHOUT_LINK: counts} for whose, each in result.measures.items()}
         return len(result.seeds)
 
     count, tell = sum(map(accept, store.resume(batches, runner.play) if store else [])), progress or (lambda *_: None)

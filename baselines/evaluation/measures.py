@@ -40,7 +40,7 @@ class Thresholds:
 
 
 class ServiceRecord:
-    """Takes each round of B episodes in turn. A user that is not served is idle: it counts nowhere."""
+    """Takes each round of B episodes in turn. A user that is idle or has no link is not served, and counts nowhere."""
 
     def __init__(self, thresholds: Thresholds, round_seconds: float) -> None:
         self._thresholds, self._round_seconds = thresholds, round_seconds
@@ -72,6 +72,7 @@ class ServiceRecord:
         handovers, (ping_pongs, short_stays) = self._count_moves()
         user_seconds = np.maximum(user_rounds, 1) * self._round_seconds
         macro_load, pico_load = np.stack(self._tier_loads, axis=-1).mean(axis=-1)
+        sees_short_stays = self._round_seconds < _SHORT_STAY_SECONDS - _SLACK  # a stay lasts at least a round
         return {
             "throughput_mean": mean(mbps),
             "throughput_geomean": np.exp2(mean(np.log2(np.where(active, mbps, 1.0)))) * (user_rounds > 0),
@@ -79,7 +80,7 @@ class ServiceRecord:
             "outage": mean(mbps < self._thresholds.outage_mbps),
             "handovers_per_minute": 60 * handovers / user_seconds,
             "ping_pongs": ping_pongs,
-            "ping_pong_rate": short_stays / np.maximum(handovers, 1),
+            **({"ping_pong_rate": short_stays / np.maximum(handovers, 1)} if sees_short_stays else {}),
             "link_failures_per_minute": 60 * self._count_failures() / user_seconds,
             "macro_load": macro_load,
             "pico_load": pico_load,
@@ -87,12 +88,12 @@ class ServiceRecord:
         }
 
     def _count_moves(self) -> tuple[Ints, Ints]:
-        """The handovers of each episode, and those that undo the user's last one within each of two times."""
+        """The handovers of each episode, and those that undo the last one: as `ping_pongs` and TR 36.839 count."""
         last = self._stations[0]
         came_from, came_at = np.full(last.shape, -1), np.zeros(last.shape, np.int64)
         handovers, ping_pongs = np.zeros(len(last), np.int64), np.zeros((2, len(last)), np.int64)
         seconds = np.reshape([self._thresholds.ping_pong_seconds, _SHORT_STAY_SECONDS], (2, 1, 1))
-        longest_stay = seconds / self._round_seconds + _SLACK  # in rounds
+        longest_stay = seconds / self._round_seconds + [[[_SLACK]], [[-_SLACK]]]  # in rounds: at most, and less than
         for now, station in enumerate(self._stations):
             moved = is_handover(last, station)
             handovers += moved.sum(axis=-1)

@@ -18,12 +18,13 @@ SERVICE = (
     *("handovers_per_minute", "ping_pongs", "ping_pong_rate", "link_failures_per_minute", "macro_load", "pico_load"),
 )
 OWN_EARNINGS = re.compile(r"[a-z]+_[0-9]+_(utility|reward)")
+WITHOUT_LINK = "users_without_link"  # who are not idle
 LOOSE_SCORE = "score_is_lower_bound"  # marks a score against the rounds' optima, which pay no handover costs
 
 _GAINS = ("nash_conv", "blocking_pairs", "user_gain", "provider_gain", "provider_gain_if_truthful")
-_BY_ROUND = (*REQUIRED[:-1], "greedy", "active")
+_BY_ROUND = (*REQUIRED[:-1], "greedy", "active", WITHOUT_LINK)
 _BY_EPISODE = ("settled_round", *_GAINS, "nash_conv_is_lower_bound", "episode_optimum", "episode_bound", *SERVICE)
-_AVERAGED = ("served", "fairness")
+_AVERAGED = ("served", "fairness", WITHOUT_LINK)
 _DISTRIBUTION = "throughput_percentiles"
 _COSTS = (
     *("regret", "regret_share", "episode_gap", "settled_round", *_GAINS),
@@ -107,4 +108,7 @@ def by_episode(objective: str, measured: Measured) -> dict[str, Array]:
     value, optimum = metrics["total_value"], metrics["total_optimum"]
     metrics["total_regret_share"] = lost_share(objective, value, optimum, metrics.get("total_active"))
     metrics |= {name: array for name, array in measured.items() if array.ndim == 1}
+    for prefix in ("", OPTIMUM_PREFIX):
+        if f"{prefix}ping_pongs" in metrics:
+            metrics.setdefault(f"{prefix}ping_pong_rate", np.full(len(value), np.nan))  # the rounds were too long
     return metrics | episode_figures(objective, metrics)

@@ -7,11 +7,12 @@ import numpy as np
 
 from ua_env._support import Array, Ints
 from ua_env.baselines.evaluation.measures import OPTIMUM_PREFIX, THROUGHPUT, ServiceRecord, Thresholds
+from ua_env.baselines.evaluation.metrics import WITHOUT_LINK
 from ua_env.baselines.oracles.episode import EpisodeSolver
 from ua_env.baselines.oracles.greedy import greedy_pairs
 from ua_env.baselines.oracles.regret import RoundSolver
 from ua_env.engine import Game
-from ua_env.engine.utility import shared_efficiency
+from ua_env.engine.utility import shared_efficiency, usable_links
 from ua_env.radio import NetworkBatch
 
 
@@ -60,7 +61,9 @@ class OptimaRecorder:
         return solved
 
     def add(self, networks: NetworkBatch) -> None:
-        self._solved.append(self.solve(networks))
+        is_known = self._solved and not self._game.source.dynamic
+        without_link = self._solved[0][WITHOUT_LINK] if is_known else count_without_link(networks)
+        self._solved.append(self.solve(networks) | {WITHOUT_LINK: without_link})
         if self._options.episode_optimum:
             self._episode.add(networks)
             self._without_links.append(replace(networks, rates=np.empty(0), gains=None, carry=None))
@@ -81,6 +84,13 @@ class OptimaRecorder:
     def _serve(self, networks: NetworkBatch, station: Ints) -> None:
         if self._service:
             self._service.add(networks, station, shared_efficiency(networks.rates, networks.capacity, station))
+
+
+def count_without_link(networks: NetworkBatch) -> Ints:
+    """(B,) the users who are not idle, and have a rate of 0 at every station that is open."""
+    unlinked = ~usable_links(networks.rates, networks.capacity).any(axis=-1)
+    counts: Ints = (unlinked if networks.active is None else unlinked & networks.active).sum(axis=-1)
+    return counts
 
 
 def valued_rounds(game: Game, seeds: range) -> Iterator[NetworkBatch]:

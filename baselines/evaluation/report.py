@@ -20,7 +20,7 @@ from ua_env.baselines.evaluation.statistics import Estimate, interquartile_mean,
 from ua_env.baselines.evaluation.stored import MAX_FILE_BYTES, check_format, read_json, reading
 
 FORMAT = "ua-env report"
-VERSION = 3  # 2 added metrics, the objective and the thresholds; 3 the release, the records and two measures
+VERSION = 4  # each added metrics; 2 also the objective and the thresholds, and 3 the release and the records
 MAX_SAVED_NUMBERS = MAX_FILE_BYTES // 27  # none takes more characters
 _SETTING: dict[str, type] = dict.fromkeys(("name", "game", "objective"), str)
 _SETTING |= dict.fromkeys(("options", "scenario", "policies", "thresholds"), dict)
@@ -46,8 +46,12 @@ class Report:
         objective: What the game's optimum maximizes.
         thresholds: Those of outage and ping-pongs, where they are measured.
         release: The release of ua-env that made it, or None if that was before 0.3.0.
-        records: For each role or agent: its policy's `name`, `type`, `parameters`, `file_hash`, `weights_hash` and
-            `view`, whether it `sampled` its actions (None if it does not say), and whether it is `centralized`.
+        records: For each role or agent: its policy's `name`, `type`, `parameters`, `file_hash`, `weights_hash`,
+            `num_weights` and `view`, whether it `sampled` its actions (None if it does not say), and whether it is
+            `centralized`. A class's `type` is its name, and a function's is a hash of its code. The parameters are the
+            constructor's arguments that a policy keeps as attributes of the same name, or a function's defaults and
+            closure. Numbers, flags and short lists of them are kept as they are. Text may be a secret, so it is kept
+            only as a hash, and so are dicts, dataclasses and long lists.
     """
 
     name: str
@@ -124,6 +128,8 @@ class Report:
             score, share = (self.estimate(name).mean for name in ("score", "final_regret_share"))
             loose = " at least" * (metrics.LOOSE_SCORE in self.by_episode)
             parts += [f"score{' of all agents' * bool(own)}{loose} {score:.3f}", f"final regret {share:.2%}"]
+        if (holes := self.measured.get(metrics.WITHOUT_LINK, np.zeros(1))).any():
+            parts.append(f"{holes.mean():.3g} users without a link")
         return f"<Report {self.name!r}: {', '.join(parts)}>"
 
     def estimate(self, metric: str) -> Estimate:
@@ -133,11 +139,13 @@ class Report:
             metric: A name in `by_episode`, such as `"score"`.
 
         Returns:
-            The mean and its 95% interval.
+            The mean and its 95% interval. The mean is NaN if the rounds are too long to measure the metric.
 
         Raises:
             ValueError: If there is no such metric, or if nobody was active in any episode.
         """
+        if np.isnan(self.by_episode.get(metric, 0)).any():
+            return Estimate(np.nan, None, None)
         return mean_interval(counted_scores([self], metric))
 
     def summary(self) -> dict[str, dict[str, float | None]]:
@@ -148,14 +156,9 @@ class Report:
 
         Returns:
             By metric: the `mean`, the `low` and `high` ends of its 95% interval, and the interquartile mean, `iqm`.
-            All are None if nobody was ever active.
+            All are None if nobody was ever active, or if the rounds are too long to measure the metric.
         """
-        if not self.counted.any():
-            return {name: dict.fromkeys(("mean", "low", "high", "iqm")) for name in self.by_episode}
-        return {
-            name: asdict(mean_interval(scores[self.counted])) | {"iqm": interquartile_mean(scores[self.counted])}
-            for name, scores in (self._leading() | self.by_episode).items()
-        }
+        return {name: _summary(scores[self.counted]) for name, scores in (self._leading() | self.by_episode).items()}
 
     def to_json(self) -> str:
         """The text that `save` writes.
@@ -220,7 +223,7 @@ class Report:
         if by == "episode":
             yield ["name", "seed", *self.by_episode]
             for row in zip(self.seeds, *(scores.tolist() for scores in self.by_episode.values()), strict=True):
-                yield [name, *row]
+                yield [name, *(None if each != each else each for each in row)]  # NaN was not measured
             return
         yield ["name", "seed", "round", *self.by_round]
         for episode, seed in enumerate(self.seeds):
@@ -257,10 +260,18 @@ class Report:
         return report
 
 
+def _summary(scores: Array) -> dict[str, float | None]:
+    if not len(scores) or np.isnan(scores).any():
+        return dict.fromkeys(("mean", "low", "high", "iqm"))
+    return asdict(mean_interval(scores)) | {"iqm": interquartile_mean(scores)}
+
+
 def counted_scores(runs: Sequence[Report], metric: str) -> Array:
     """A metric of reports on the same networks, as (training seeds, episodes in which somebody was active)."""
     for run in runs:
         check_choice("metric by episode", metric, run.by_episode)
+        if np.isnan(run[metric]).any():
+            raise ValueError(f"{metric} was not measured: it counts stays of less than 1 s, so it needs shorter rounds")
     counted = np.all([run.counted for run in runs], axis=0)  # an older report may not know
     if not counted.any():
         raise ValueError(f"nobody was active in any episode, so {metric} has no mean: play more episodes or rounds")

@@ -2,6 +2,7 @@
 
 import json
 import pkgutil
+import re
 from pathlib import Path
 
 import pytest
@@ -37,6 +38,9 @@ def papers_default(names):
 def test_every_released_name_parameter_and_flag_remains(file):
     released, today = json.loads((HERE / file).read_text("utf-8")), surface()
     today = papers_default(today) if file == "surface.json" else today
+    made_by = "ua_env.baselines.BenchmarkResult"  # by default, today's release and suite
+    if made_by in released:
+        released[made_by] = [re.sub(r"^(release|suite)=.*", r"\1", each) for each in released[made_by]]
     installed = {name.split(".")[2] for name in today if ".integrations." in name} | {"training_seed"}
     expected = [name for name in released if ".integrations." not in name or name.split(".")[2] in installed]
     assert [name for name in expected if name not in today] == []

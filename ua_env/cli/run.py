@@ -6,6 +6,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 from rich.console import Console
 from rich.table import Table
@@ -105,7 +106,8 @@ def _play(game: Game, seed: int, picture: Path | None) -> dict[str, Any]:
         recording.save()
         typer.echo(f"Saved {picture}", err=True)
     measured = play.measures() | optima.measures()
-    episode = {name: figure.item() for name, figure in metrics.by_episode(game.objective, measured).items()}
+    figures = metrics.by_episode(game.objective, measured)
+    episode = {name: None if np.isnan(figure).any() else figure.item() for name, figure in figures.items()}
     return {
         "scenario": game.describe_scenario(),
         "num_users": game.num_users,
@@ -117,6 +119,7 @@ def _play(game: Game, seed: int, picture: Path | None) -> dict[str, Any]:
         "policies": {role: type(policy).__name__ for role, policy in policies.items()},
         "rounds": _rounds(game, measured),
         "settled_round": episode["settled_round"],
+        "users_without_link": episode["mean_users_without_link"],
         "stations": outcome.station[0].tolist(),
         "baselines": {"optimal": episode["final_optimum"]} | _oracle_values(game, outcome.valued.network(0)),
     } | ({"episode": _whole_episode(episode)} if thresholds else {})
@@ -167,6 +170,8 @@ def print_record(name: str, record: dict[str, Any]) -> None:
         console.print(f"Play settled at round {settled} of {len(rounds)}.")
     else:
         console.print(f"Play had not settled before the last round, {len(rounds)}.")
+    if record["users_without_link"]:
+        console.print(f"Users without a link in the mean round: {record['users_without_link']:.3g}.")
     if "episode" not in record:
         console.print(_baselines_table(record))
         return
@@ -205,6 +210,8 @@ def _service_table(episode: dict[str, Any]) -> Table:
     table = new_table("whole episode", "scripted play", "best schedule")
     table.add_row("Utility, net of handovers", _number(episode["total_welfare"]), _number(episode["episode_optimum"]))
     for name, label in SERVICE_LABELS.items():
+        if episode["service"][name] is None:
+            continue
         figures = (_number(episode[whose][name]) for whose in ("service", "optimum_service"))
         table.add_row(label.format(**asdict(Thresholds())), *figures)
     return table

@@ -36,7 +36,7 @@ SERVICE_LABELS = {
     "outage": "Outage, below {outage_mbps} Mbit/s",
     "handovers_per_minute": "Handovers per user per minute",
     "ping_pongs": "Ping-pongs, within {ping_pong_seconds} s",
-    "ping_pong_rate": "Ping-pong rate, within 1 s",
+    "ping_pong_rate": "Ping-pong rate, under 1 s",
     "link_failures_per_minute": "Link failures per user per minute",
     "macro_load": "Users per macro",
     "pico_load": "Users per pico",
@@ -76,6 +76,8 @@ def show(*parts: Table | Text) -> None:
 def heading(report: Report) -> Text:
     users = "1 user" if (count := report.scenario.get("num_users")) == 1 else f"{count} users"
     empty = f", without the {report.empty_episodes} episodes in which nobody was active" * bool(report.empty_episodes)
+    if (holes := report.measured.get(metrics.WITHOUT_LINK, np.zeros(1))).any():
+        users += f" ({holes.mean():.3g} without a link in the mean round, whom the figures leave out)"
     return plain(
         f"{report.game} ({report.objective}), {users},"
         f" {report['value'].shape[1]} rounds, seeds {report.seed} to {report.seeds[-1]}; means ± 95% intervals{empty}"
@@ -104,7 +106,7 @@ def evaluation_table(report: Report) -> Table:
     for section, rows in sections.items():
         table.add_row(Text(section, style="bold"))
         for metric, label in rows.items():
-            if metric in report.by_episode:
+            if metric in report.by_episode and not np.isnan(report[metric]).any():
                 table.add_row(
                     _label(f"  {label}", report), *(_mean_cell(each, metric, report) for each in columns.values())
                 )
@@ -201,7 +203,7 @@ def bound_mark(figures: Figures, metric: str) -> str:
 
 
 def _mean_cell(figures: Figures, metric: str, report: Report) -> Text:
-    if metric not in figures or not report.counted.any():
+    if metric not in figures or not report.counted.any() or np.isnan(figures[metric]).any():
         return Text()
     return _cell(mean_interval(figures[metric][..., report.counted]), metric, bound_mark(figures, metric))
 
