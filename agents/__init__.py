@@ -5,6 +5,7 @@ from ua_env.agents.balancing import FixedBiasStation, LoadPricer, NoPriceStation
 from ua_env.agents.bidding import DeferredAcceptanceBidder, TopBidsProvider
 from ua_env.agents.central import CentralOptimizer
 from ua_env.agents.episode import Episode, run_episode
+from ua_env.agents.equilibria import AscendingBidder, FinalOfferPricer
 from ua_env.agents.handover import A3Handover, LoadAwareHandover, StrongestSignalHandover
 from ua_env.agents.learning import LearningPricer
 from ua_env.agents.policy import Policy, RandomPolicy, scripted
@@ -14,6 +15,7 @@ from ua_env.agents.views import from_accounts, from_candidates
 
 __all__ = [
     "A3Handover",
+    "AscendingBidder",
     "BestResponseUser",
     "BiasedUser",
     "BinarySearchPricer",
@@ -22,6 +24,7 @@ __all__ = [
     "DistractedUser",
     "Episode",
     "FeigningUser",
+    "FinalOfferPricer",
     "FixedBiasStation",
     "LearningPricer",
     "LoadAwareHandover",

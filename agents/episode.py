@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from ua_env._support import Array, Bools, Floats, Ints, check_choice
-from ua_env.agents.policy import Policy, RandomPolicy, game_of
+from ua_env.agents.policy import Policy, PolicyLike, RandomPolicy, as_policy, game_of
 from ua_env.agents.rollout import group_agents, rollout, started
 from ua_env.engine import PROVIDER, Game, Outcome, role_of
 from ua_env.radio import Network
@@ -76,13 +76,15 @@ def check_recordable(game: Game, observed: int = 0) -> None:
         )
 
 
-def run_episode(env: Any, policies: Mapping[str, Policy], *, seed: int | None = None, record: bool = False) -> Episode:
+def run_episode(
+    env: Any, policies: Mapping[str, PolicyLike], *, seed: int | None = None, record: bool = False
+) -> Episode:
     """Reset a parallel env, and play it to its end.
 
     Args:
         env: A parallel env of this package, wrapped or not.
-        policies: A policy for each role, such as "provider" or "user". An agent's name, such as "user_3", overrides
-            its role.
+        policies: A policy, or its name, for each role, such as "provider" or "user". An agent's name, such as "user_3",
+            overrides its role.
         seed: The episode's seed. With None, the env's generator goes on.
         record: Whether to keep the observations, actions and rewards too, as offline RL needs.
 
@@ -109,7 +111,8 @@ def run_episode(env: Any, policies: Mapping[str, Policy], *, seed: int | None = 
     check_recordable(game, record * sum(game.num_agents(role) * game.layouts[role].size for role in game.roles))
     for key in policies.keys() - set(env.possible_agents):
         check_choice("agent or role", key, game.roles)
-    groups = group_agents(game, _one_for_each_seed(policies), list(dict.fromkeys(map(role_of, env.possible_agents))))
+    built = {key: as_policy(each, game, key if key in game.roles else role_of(key)) for key, each in policies.items()}
+    groups = group_agents(game, _one_for_each_seed(built), list(dict.fromkeys(map(role_of, env.possible_agents))))
     played = _ThroughEnv(env, seed, list(groups) if record else [])
     outcomes = list(rollout(played, started(groups, env.unwrapped.match)))
 

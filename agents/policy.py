@@ -1,12 +1,13 @@
 """What a policy is, and how to call one on a batch."""
 
 import copy
+import os
 from typing import Any, Protocol, TypeVar
 
 import cloudpickle
 import numpy as np
 
-from ua_env._support import Array, check_choice, check_count
+from ua_env._support import Array, FilePath, check_choice, check_count
 from ua_env.engine import ActionError, Choice, Game
 from ua_env.engine.game import Policy as Policy
 
@@ -20,6 +21,7 @@ class Env(Protocol):
     def unwrapped(self) -> Any: ...
 
 
+PolicyLike = Policy | FilePath  # a policy, or its name
 EnvLike = Env | Game  # what a policy is built for
 
 
@@ -38,9 +40,14 @@ def game_of_kind(env: EnvLike, kind: type[GameT], policy: object) -> GameT:
     return game
 
 
-def checked_policy(role: str, policy: Policy) -> Policy:
+def as_policy(policy: PolicyLike, game: Game, role: str) -> Policy:
+    """A policy that was given as an object, or by any name that `load_policy` takes."""
+    if isinstance(policy, str | os.PathLike):
+        from ua_env.baselines.evaluation.policies import load_policy
+
+        return load_policy(os.fspath(policy), game, role)
     if not callable(policy):
-        raise ValueError(f"the {role} policy must be callable, got {policy!r:.80}")
+        raise ValueError(f"the {role} policy must be callable, or a name, got {policy!r:.80}")
     return policy
 
 

@@ -14,7 +14,7 @@ from ua_env._support import Array, Bools, FilePath, atomic_path
 from ua_env.agents.policy import EnvLike, Policy, game_of
 from ua_env.agents.views import through_view
 from ua_env.engine import Game
-from ua_env.games.views.base import FixedSizeView, without_view
+from ua_env.games.views.base import FixedSizeView, view_of, without_view
 
 FORMAT_VERSION = 1
 WEIGHTS = Path(__file__).with_name("weights")
@@ -74,11 +74,12 @@ class MLPPolicy:
 
 def record_of(game: Game, role: str, needs: Iterable[str] = ()) -> dict[str, Any]:
     """What `policy_for` needs to know of a net for this role. `needs` are the options that it must always have."""
+    view = view_of(game, role)
     return {
         "game": game.name,
         "role": role,
-        "view": next((name for name, kind in game.spec.views.items() if isinstance(game, kind)), None),
-        "view_options": game.view_options if isinstance(game, FixedSizeView) else {},
+        "view": next((name for name, kind in game.spec.views.items() if isinstance(view, kind)), None),
+        "view_options": view.view_options if view else {},
         "needs": {name: game.options[name] for name in needs},
         "fields": list(game.layouts[role].fields),
     }
@@ -113,7 +114,7 @@ def policy_for(env: EnvLike, net: MLPPolicy) -> Policy:
     if (list(layout.fields), layout.size) != (record["fields"], len(net.mean)):
         raise ValueError(f"{title} was trained on other observations: {len(net.mean)} of {record['fields']}")
     policy = net.masked(partial(played.action_mask, role))
-    if type(game) is type(played):
+    if (view_of(game, role) is None) == (played is rules):
         _check_options(title, record["view_options"], game.options)
         return policy
     if isinstance(played, FixedSizeView):

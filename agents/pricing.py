@@ -109,10 +109,19 @@ class PostedPricer(Rule[PricingGame]):
 
     def __call__(self, observation: Array) -> Array:
         game, layout = self._game, self._game.layouts[PROVIDER]
-        booked = np.minimum(np.rint(self.overbooking * layout.read(observation, "capacity")), game.num_users)
-        station = assign(layout.read(observation, "log_rates"), booked.astype(np.int64))
-        level = np.searchsorted(game.weight_levels, self.price * game.max_weight * (1 - READING_SLACK))
-        return single_offers(game, station, game.weight_levels[level])
+        booked = overbooked(game, layout.read(observation, "capacity"), self.overbooking)
+        station = assign(layout.read(observation, "log_rates"), booked)
+        return single_offers(game, station, posted_unit_price(game, self.price))
+
+
+def overbooked(game: PricingGame, capacity: Floats, overbooking: float) -> Ints:
+    """The number of users to whom each station is offered."""
+    return np.minimum(np.rint(overbooking * capacity), game.num_users).astype(np.int64)
+
+
+def posted_unit_price(game: PricingGame, share: float) -> float:
+    """The lowest weight level that is at least this share of the highest."""
+    return float(game.weight_levels[np.searchsorted(game.weight_levels, share * game.max_weight * (1 - READING_SLACK))])
 
 
 def single_offers(game: PricingGame, station: Ints, unit_price: ArrayLike) -> Array:

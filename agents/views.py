@@ -4,25 +4,26 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Box, Discrete
 
 from ua_env._support import Array
 from ua_env.agents.memory import BuiltIn, Context
-from ua_env.agents.policy import EnvLike, Policy, RandomPolicy, act, checked_policy, copy_of, game_of
+from ua_env.agents.policy import EnvLike, Policy, PolicyLike, RandomPolicy, act, as_policy, copy_of, game_of
 from ua_env.agents.rule import Rule, reads_alike
-from ua_env.engine import ActionError, Choice, Vector
+from ua_env.engine import ActionError, Choice, Game, Vector
 from ua_env.engine.actions import ActionKind, agent_action
 from ua_env.games.views.accounts import ACCOUNT, Accounts
-from ua_env.games.views.base import FixedSizeView, fitting_view, without_view
+from ua_env.games.views.base import FixedSizeView, fitting_view, view_of, without_view
 
 
 def from_accounts(
-    env: EnvLike, policy: Policy, *, candidates: int | None = None, price_levels: int | None = None
+    env: EnvLike, policy: PolicyLike, *, candidates: int | None = None, price_levels: int | None = None
 ) -> Policy:
     """Make a provider's policy of one that prices each user's account.
 
     Args:
         env: Any env of the pricing game.
-        policy: Maps one account's observation to its action.
+        policy: Maps one account's observation to its action. It may be a name.
         candidates: The number of links that an account sees. By default the env's, if that is an accounts env, and
             otherwise the default of `accounts_env`.
         price_levels: The number of prices that it picks from, with the same default.
@@ -36,12 +37,12 @@ def from_accounts(
     return through_view(_view_of(env, "accounts", candidates=candidates, price_levels=price_levels), policy)
 
 
-def from_candidates(env: EnvLike, policy: Policy, candidates: int | None = None) -> Policy:
+def from_candidates(env: EnvLike, policy: PolicyLike, candidates: int | None = None) -> Policy:
     """Make an ordinary user's policy of one that sees only its best few links.
 
     Args:
         env: Any env of a game with that view.
-        policy: Maps the view's observation to its action.
+        policy: Maps the view's observation to its action. It may be a name.
         candidates: The number of links that it sees. It may be left out if the env was made with it.
 
     Returns:
@@ -53,14 +54,26 @@ def from_candidates(env: EnvLike, policy: Policy, candidates: int | None = None)
     return through_view(_view_of(env, "candidates", candidates=candidates), policy)
 
 
-def through_view(view: FixedSizeView, policy: Policy) -> Policy:
+def through_view(view: FixedSizeView, policy: PolicyLike) -> Policy:
     """The policy of the role that a view replaces, of a policy that plays the view."""
-    checked_policy(view.role, policy)
+    policy = as_policy(policy, view, view.role)
     if (space := getattr(policy, "action_space", None)) is not None:
         seen = getattr(policy, "observation_space", None)
         size = view.layouts[view.role].size if seen is None else int(np.prod(seen.shape))
-        _check_spaces(view, size, Choice(int(space.n)) if hasattr(space, "n") else Vector(int(np.prod(space.shape))))
+        _check_spaces(view, size, _kind_of(space))
     return (_ThroughWithMemory if hasattr(policy, "start_episode") else _Through)(view, policy)
+
+
+def stated_view(policy: object, game: Game, role: str) -> FixedSizeView | None:
+    """The view of a role whose spaces a policy states as its own, unless the game already shows the role a view."""
+    seen, space = getattr(policy, "observation_space", None), getattr(policy, "action_space", None)
+    if not (isinstance(seen, Box) and isinstance(space, Box | Discrete)) or view_of(game, role):
+        return None
+    return fitting_view(game, role, int(np.prod(seen.shape)), _kind_of(space))
+
+
+def _kind_of(space: Any) -> ActionKind:
+    return Choice(int(space.n)) if hasattr(space, "n") else Vector(int(np.prod(space.shape)))
 
 
 def behind_view(policy: Policy) -> tuple[FixedSizeView | None, Policy]:
@@ -73,7 +86,7 @@ def _view_of(env: EnvLike, name: str, **given: int | None) -> FixedSizeView:
     if name not in game.spec.views:
         raise ValueError(f"the {game.name} game has no {name} view")
     kind = game.spec.views[name]
-    options = game.view_options if isinstance(game, kind) else {}
+    options = own.view_options if (own := view_of(game, kind.role)) else {}
     options |= {key: value for key, value in given.items() if value is not None}
     if name in given and name not in options:
         raise ValueError(f"say how many links the policy sees, as in {name}=4")

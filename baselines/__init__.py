@@ -2,6 +2,7 @@
 
 from ua_env.baselines.evaluation.comparison import compare
 from ua_env.baselines.evaluation.evaluate import evaluate
+from ua_env.baselines.evaluation.expected_gains import ExpectedGains, Gain, expected_gains
 from ua_env.baselines.evaluation.exploitability import (
     DeviationGains,
     FeigningSearch,
@@ -24,6 +25,7 @@ from ua_env.baselines.oracles.episode import EpisodeOptimum, episode_optimum
 from ua_env.baselines.oracles.exact import Solution, assign, optimal
 from ua_env.baselines.oracles.fairness import alpha_fair, log_rate_bound, max_min
 from ua_env.baselines.oracles.greedy import greedy_pairs, greedy_stations, strongest_signal
+from ua_env.baselines.oracles.market import CompetitivePrices, competitive_prices, revenue_ceiling
 from ua_env.baselines.paper.experiment import Reproduction
 from ua_env.baselines.paper.reproduction import reproduce
 from ua_env.baselines.suite.result import BenchmarkResult
@@ -35,10 +37,13 @@ __all__ = [
     "TASKS",
     "BenchmarkResult",
     "Comparison",
+    "CompetitivePrices",
     "DeviationGains",
     "EpisodeOptimum",
     "Estimate",
+    "ExpectedGains",
     "FeigningSearch",
+    "Gain",
     "PolicyError",
     "Report",
     "Reproduction",
@@ -48,10 +53,12 @@ __all__ = [
     "benchmark",
     "best_feigned_weight",
     "compare",
+    "competitive_prices",
     "deviation_gains",
     "dual_decomposition",
     "episode_optimum",
     "evaluate",
+    "expected_gains",
     "greedy_pairs",
     "greedy_stations",
     "interquartile_mean",
@@ -63,6 +70,7 @@ __all__ = [
     "paired_comparison",
     "precoded_rates",
     "reproduce",
+    "revenue_ceiling",
     "strongest_signal",
     "with_regret",
 ]

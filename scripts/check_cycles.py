@@ -5,14 +5,19 @@ import sys
 
 import grimp
 
-DOORS = ("ua_env.radio.network", "ua_env.radio.scenario")  # their `load` and `save` import the readers on use
+#: What each of these imports on use: the readers for a `load` or `save`, and the loader for a policy's name.
+ON_USE = {
+    "ua_env.radio.network": "ua_env.files",
+    "ua_env.radio.scenario": "ua_env.files",
+    "ua_env.agents.policy": "ua_env.baselines",
+}
 
 
 def main(package: str = "ua_env") -> None:
     graph = grimp.build_graph(package, cache_dir=None)
     imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
-    for door in DOORS:
-        imports[door] = {module for module in imports[door] if not module.startswith("ua_env.files")}
+    for importer, later in ON_USE.items():
+        imports[importer] = {module for module in imports[importer] if not module.startswith(later)}
     try:
         graphlib.TopologicalSorter(imports).prepare()
     except graphlib.CycleError as error:

@@ -5,13 +5,14 @@ It takes a few minutes, and rewrites baselines/suite/tuned.json.
 
 import argparse
 import json
+from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 from ua_env._support import atomic_path
 from ua_env.agents.runner import start_match
-from ua_env.baselines.suite import references
+from ua_env.baselines.suite import references, tuned
 from ua_env.baselines.suite.tasks import TASKS, Task, trained_together
 from ua_env.engine import PROVIDER
 from ua_env.integrations import training_seed
@@ -19,15 +20,11 @@ from ua_env.integrations import training_seed
 Settings = dict[str, Any]
 
 PAYBACK = (1, 1.5, 2, 3, 4, 6, 8, 12, 16)
+POSTED = {"price": [step / 20 for step in range(4, 16)], "overbooking": (1, 1.25, 1.5, 1.75, 2, 2.5, 3, 4)}
 GRIDS: dict[str, dict[str, dict[str, Any]]] = {
     "association": {"biased-tuned": {"bias_db": range(-6, 31)}, "central": {}},
-    "pricing": {
-        "posted-price-tuned": {
-            "price": [step / 20 for step in range(4, 16)],
-            "overbooking": (1, 1.25, 1.5, 1.75, 2, 2.5, 3, 4),
-        }
-    },
-    "bidding": {},
+    "pricing": {"posted-price-tuned": POSTED, "final-offer-tuned": POSTED},
+    "bidding": {"ascending-tuned": {"step": (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.75, 1, 1.5)}},
     "handover": {
         "a3-tuned": {"hysteresis_db": range(5), "bias_db": range(10), "time_to_trigger": (0, 1)},
         "load-aware-tuned": {"payback_rounds": (1, 2, 3, 4, 6, 10), "reluctance": (0, 0.2, 0.4, 0.8, 1.2, 1.6)},
@@ -55,11 +52,13 @@ def earned(task: Task, name: str, settings: Settings) -> float:
     return total / (env.game.max_rounds * env.game.num_users)
 
 
-def tune(task: Task) -> dict[str, Settings]:
+def tune(task: Task, only: Sequence[str] = ()) -> dict[str, Settings]:
     view = task.batch_env(1)
     grids = GRIDS[task.game] | {"constant": {"action": range(view.action_space(view.roles[0]).n)}}
     best = {}
     for name, grid in grids.items():
+        if only and name not in only:
+            continue
         trials = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
         results = [round(earned(task, name, settings), 9) for settings in trials]  # of equals, the first wins
         best[name] = trials[results.index(max(results))]
@@ -69,11 +68,15 @@ def tune(task: Task) -> dict[str, Settings]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, default=Path(references.__file__).with_name(references.FILE_NAME))
-    with atomic_path(parser.parse_args().out) as scratch:
+    parser.add_argument("--out", type=Path, default=Path(references.__file__).with_name(tuned.FILE_NAME))
+    parser.add_argument(
+        "only", nargs="*", help="the references to tune, such as a3-tuned; the others keep their settings"
+    )
+    args = parser.parse_args()
+    with atomic_path(args.out) as scratch:
         lines = []
         for first, names in trained_together().items():
-            tuned = json.dumps(tune(TASKS[first]))
-            lines += [f'"{name}": {tuned}' for name in names]
-        header = f'"format": "{references.FORMAT}", "version": {references.VERSION}'
+            best = json.dumps(tuned.tuned_settings().get(first, {}) | tune(TASKS[first], args.only))
+            lines += [f'"{name}": {best}' for name in names]
+        header = f'"format": "{tuned.FORMAT}", "version": {tuned.VERSION}'
         scratch.write_text(f'{{{header}, "tasks": {{\n' + ",\n".join(lines) + "\n}}\n", encoding="utf-8")

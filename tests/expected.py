@@ -13,3 +13,4 @@ GUESSED_TIER = _expected("no column gives the tier")
 POWER_WITHOUT_UNIT = _expected("'power' states no unit")
 SEVERAL_RADIOS = _expected("the rows differ in radio")
 PRINTS_WARNINGS = pytest.mark.filterwarnings("always::UserWarning")  # a command, which shows them itself
+UNSETTLED_AUCTION = _expected("the ascending auction has not settled")

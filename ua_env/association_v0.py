@@ -108,6 +108,7 @@ _factory = register_game(
                 "pretrained": pretrained,
             },
         },
+        others={"user": {"central": agents.CentralOptimizer}},
         learners=("user", "controller"),
         measures=("strongest_signal",),
         deviations=association_deviations,

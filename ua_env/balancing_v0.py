@@ -109,6 +109,7 @@ _factory = register_game(
                 "pretrained": pretrained,
             },
         },
+        others={"station": {"central": agents.CentralOptimizer}},
         learners=("station", "controller"),
         scenario="hetnet-crowds",
         interference="all",

@@ -84,6 +84,7 @@ print(rewards["provider_0"])
 from typing import Any, Unpack
 
 from ua_env import agents
+from ua_env.agents.policy import PolicyLike
 from ua_env.engine.game import GameSpec
 from ua_env.envs import BatchEnv, GameEnv
 from ua_env.envs.factory import register_game
@@ -100,7 +101,7 @@ _factory = register_game(
     GameSpec(
         strategies={
             "provider": {"top-bids": agents.TopBidsProvider},
-            "user": {"deferred-acceptance": agents.DeferredAcceptanceBidder},
+            "user": {"deferred-acceptance": agents.DeferredAcceptanceBidder, "ascending": agents.AscendingBidder},
         },
         learners=("provider", "user"),
         measures=("blocking_pairs",),
@@ -182,7 +183,7 @@ def batch_env(
 def users_env(
     scenario: ScenarioLike = "paper",
     *,
-    provider: agents.Policy | None = None,
+    provider: PolicyLike | None = None,
     render_mode: str | None = None,
     **options: Unpack[BiddingOptions],
 ) -> GameEnv[BiddingGame]:
@@ -190,7 +191,7 @@ def users_env(
 
     Args:
         scenario: A preset's name, a `Scenario` or a `Network`, or a list from which each episode draws one.
-        provider: The provider's policy. None is the scripted one.
+        provider: The provider's policy, or its name. None is the scripted one.
         render_mode: "ansi", "rgb_array", "human" or None.
         **options: The game's options, which `help(bidding_v0)` lists with its spaces and rewards.
 
@@ -200,14 +201,14 @@ def users_env(
     Raises:
         ValueError: If the scenario or an option is unknown or out of range.
     """
-    return _factory.users_env(scenario, provider, render_mode=render_mode, **options)
+    return _factory.users_env(scenario, provider, render_mode=render_mode, **options)  # type: ignore[arg-type]
 
 
 def batch_users_env(
     scenario: ScenarioLike = "paper",
     num_envs: int = 256,
     *,
-    provider: agents.Policy | None = None,
+    provider: PolicyLike | None = None,
     autoreset: bool = True,
     threads: int = 1,
     render_mode: str | None = None,
@@ -218,7 +219,7 @@ def batch_users_env(
     Args:
         scenario: A preset's name, a `Scenario` or a `Network`, or a list from which each episode draws one.
         num_envs: The number of games, B.
-        provider: The provider's policy. None is the scripted one.
+        provider: The provider's policy, or its name. None is the scripted one.
         autoreset: Whether an episode's last step starts the next episodes.
         threads: How many threads share the games. Results are the same for any number.
         render_mode: "ansi", "rgb_array", "human" or None.
@@ -230,6 +231,7 @@ def batch_users_env(
     Raises:
         ValueError: If the scenario or an option is unknown or out of range.
     """
+    policy: Any = provider
     return _factory.batch_users_env(
-        scenario, num_envs, provider, autoreset=autoreset, threads=threads, render_mode=render_mode, **options
+        scenario, num_envs, policy, autoreset=autoreset, threads=threads, render_mode=render_mode, **options
     )

@@ -107,6 +107,7 @@ _factory = register_game(
                 "pretrained": pretrained,
             },
         },
+        others={"user": {"central": agents.CentralOptimizer}},
         learners=("user", "controller"),
         scenario="hetnet-small",
         interference="all",

@@ -88,6 +88,7 @@ from typing import Any, Literal, Unpack
 
 from ua_env import agents
 from ua_env.agents.learning import LearningPricer
+from ua_env.agents.policy import PolicyLike
 from ua_env.agents.pretrained import pretrained
 from ua_env.agents.views import MyopicAccount
 from ua_env.engine import PROVIDER, USER
@@ -97,11 +98,21 @@ from ua_env.envs.factory import Factory, register_game
 from ua_env.envs.parallel import AECGameEnv
 from ua_env.games.deviations import pricing_deviations
 from ua_env.games.pricing import PricingGame, PricingOptions
-from ua_env.games.views.accounts import ACCOUNT, Accounts
+from ua_env.games.views.accounts import ACCOUNT, Accounts, Market
 from ua_env.games.views.candidates import PricingCandidates
 from ua_env.radio import ScenarioLike
 
-__all__ = ["accounts_env", "batch_accounts_env", "batch_env", "batch_users_env", "env", "parallel_env", "users_env"]
+__all__ = [
+    "accounts_env",
+    "batch_accounts_env",
+    "batch_env",
+    "batch_market_env",
+    "batch_users_env",
+    "env",
+    "market_env",
+    "parallel_env",
+    "users_env",
+]
 
 _factory = register_game(
     PricingGame,
@@ -111,6 +122,7 @@ _factory = register_game(
                 "binary-search": agents.BinarySearchPricer,
                 "learning": LearningPricer,
                 "posted-price": agents.PostedPricer,
+                "final-offer": agents.FinalOfferPricer,
                 "pretrained": pretrained,
             },
             "user": {
@@ -119,6 +131,7 @@ _factory = register_game(
                 "wary": agents.WaryUser,
             },
         },
+        others={"user": {"feigning": agents.FeigningUser}},
         learners=("provider", "user"),
         deviations=pricing_deviations,
         views={"accounts": Accounts, "candidates": PricingCandidates},
@@ -129,6 +142,7 @@ Accounts.spec = replace(
     strategies={ACCOUNT: {"myopic": MyopicAccount, "pretrained": pretrained}, USER: PricingGame.spec.strategies[USER]},
 )
 _accounts = Factory[Accounts](Accounts.name, PROVIDER, Accounts)
+_market = Factory[Market](Market.name, view=Market)
 
 
 class _Options(PricingOptions, total=False):
@@ -205,7 +219,7 @@ def batch_env(
 def users_env(
     scenario: ScenarioLike = "paper",
     *,
-    provider: agents.Policy | None = None,
+    provider: PolicyLike | None = None,
     render_mode: str | None = None,
     **options: Unpack[_Options],
 ) -> GameEnv[PricingGame]:
@@ -213,7 +227,7 @@ def users_env(
 
     Args:
         scenario: A preset's name, a `Scenario` or a `Network`, or a list from which each episode draws one.
-        provider: The provider's policy. None is the scripted one.
+        provider: The provider's policy, or its name. None is the scripted one.
         render_mode: "ansi", "rgb_array", "human" or None.
         **options: The game's options, which `help(pricing_v0)` lists with its spaces and rewards.
 
@@ -223,14 +237,14 @@ def users_env(
     Raises:
         ValueError: If the scenario or an option is unknown or out of range.
     """
-    return _factory.users_env(scenario, provider, render_mode=render_mode, **options)
+    return _factory.users_env(scenario, provider, render_mode=render_mode, **options)  # type: ignore[arg-type]
 
 
 def batch_users_env(
     scenario: ScenarioLike = "paper",
     num_envs: int = 256,
     *,
-    provider: agents.Policy | None = None,
+    provider: PolicyLike | None = None,
     autoreset: bool = True,
     threads: int = 1,
     render_mode: str | None = None,
@@ -241,7 +255,7 @@ def batch_users_env(
     Args:
         scenario: A preset's name, a `Scenario` or a `Network`, or a list from which each episode draws one.
         num_envs: The number of games, B.
-        provider: The provider's policy. None is the scripted one.
+        provider: The provider's policy, or its name. None is the scripted one.
         autoreset: Whether an episode's last step starts the next episodes.
         threads: How many threads share the games. Results are the same for any number.
         render_mode: "ansi", "rgb_array", "human" or None.
@@ -253,15 +267,16 @@ def batch_users_env(
     Raises:
         ValueError: If the scenario or an option is unknown or out of range.
     """
+    policy: Any = provider
     return _factory.batch_users_env(
-        scenario, num_envs, provider, autoreset=autoreset, threads=threads, render_mode=render_mode, **options
+        scenario, num_envs, policy, autoreset=autoreset, threads=threads, render_mode=render_mode, **options
     )
 
 
 def accounts_env(
     scenario: ScenarioLike = "paper",
     *,
-    user: agents.Policy | None = None,
+    user: PolicyLike | None = None,
     candidates: int = 3,
     price_levels: int = 8,
     reward: Literal["own", "team"] = "own",
@@ -272,7 +287,7 @@ def accounts_env(
 
     Args:
         scenario: A preset's name, a `Scenario` or a `Network`, or a list from which each episode draws one.
-        user: The users' policy. None is the scripted one.
+        user: The users' policy, or its name. None is the scripted one.
         candidates: How many of its user's best links an account sees.
         price_levels: How many prices an account can ask on each link.
         reward: "own" pays an account its user's payment, and "team" pays it the revenue.
@@ -293,7 +308,7 @@ def batch_accounts_env(
     scenario: ScenarioLike = "paper",
     num_envs: int = 256,
     *,
-    user: agents.Policy | None = None,
+    user: PolicyLike | None = None,
     candidates: int = 3,
     price_levels: int = 8,
     reward: Literal["own", "team"] = "own",
@@ -307,7 +322,7 @@ def batch_accounts_env(
     Args:
         scenario: A preset's name, a `Scenario` or a `Network`, or a list from which each episode draws one.
         num_envs: The number of games, B.
-        user: The users' policy. None is the scripted one.
+        user: The users' policy, or its name. None is the scripted one.
         candidates: How many of its user's best links an account sees.
         price_levels: How many prices an account can ask on each link.
         reward: "own" pays an account its user's payment, and "team" pays it the revenue.
@@ -326,3 +341,72 @@ def batch_accounts_env(
     return _accounts.batch_env(
         scenario, num_envs, user=user, autoreset=autoreset, threads=threads, render_mode=render_mode, **view, **options
     )
+
+
+def market_env(
+    scenario: ScenarioLike = "paper",
+    *,
+    candidates: int = 3,
+    price_levels: int = 8,
+    reward: Literal["own", "team"] = "own",
+    render_mode: str | None = None,
+    **options: Unpack[PricingOptions],
+) -> GameEnv[Market]:
+    """Both sides as agents, each in its view of one size: the provider's accounts move, and then the users.
+
+    To score what it trains, call `evaluate("pricing", account=..., user=..., user_candidates=candidates)`.
+
+    Args:
+        scenario: A preset's name, a `Scenario` or a `Network`, or a list from which each episode draws one.
+        candidates: How many of a user's best links it sees, and so does its account.
+        price_levels: How many prices an account can ask on each link.
+        reward: "own" pays an account its user's payment, and "team" pays it the revenue.
+        render_mode: "ansi", "rgb_array", "human" or None.
+        **options: The game's options, which `help(pricing_v0)` lists with its spaces and rewards.
+
+    Returns:
+        An env whose agents are `account_0` to `account_{K-1}` and `user_0` to `user_{K-1}`. A round is two steps.
+
+    Raises:
+        ValueError: If the scenario or an option is unknown or out of range.
+    """
+    view = {"candidates": candidates, "price_levels": price_levels, "reward": reward}
+    return _market.parallel_env(scenario, render_mode=render_mode, **view, **options)
+
+
+def batch_market_env(
+    scenario: ScenarioLike = "paper",
+    num_envs: int = 256,
+    *,
+    candidates: int = 3,
+    price_levels: int = 8,
+    reward: Literal["own", "team"] = "own",
+    autoreset: bool = True,
+    off_turn_observations: bool = True,
+    threads: int = 1,
+    render_mode: str | None = None,
+    **options: Unpack[PricingOptions],
+) -> BatchEnv[Market]:
+    """Many games of `market_env` at once, keyed by role.
+
+    Args:
+        scenario: A preset's name, a `Scenario` or a `Network`, or a list from which each episode draws one.
+        num_envs: The number of games, B.
+        candidates: How many of a user's best links it sees, and so does its account.
+        price_levels: How many prices an account can ask on each link.
+        reward: "own" pays an account its user's payment, and "team" pays it the revenue.
+        autoreset: Whether an episode's last step starts the next episodes.
+        off_turn_observations: Whether to observe both roles at each step. Without, steps are quicker.
+        threads: How many threads share the games. Results are the same for any number.
+        render_mode: "ansi", "rgb_array", "human" or None.
+        **options: The game's options, which `help(pricing_v0)` lists with its spaces and rewards.
+
+    Returns:
+        An env with the roles "account" and "user", whose arrays are (B, K, ...).
+
+    Raises:
+        ValueError: If the scenario or an option is unknown or out of range.
+    """
+    view: dict[str, Any] = {"candidates": candidates, "price_levels": price_levels, "reward": reward}
+    form: dict[str, Any] = {"autoreset": autoreset, "off_turn_observations": off_turn_observations, "threads": threads}
+    return _market.batch_env(scenario, num_envs, render_mode=render_mode, **view, **form, **options)

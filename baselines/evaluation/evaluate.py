@@ -1,7 +1,7 @@
 """Measure policies against the exact optimum: choose who plays, play and measure each batch, and report."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import asdict
 from typing import Any
@@ -37,6 +37,7 @@ from ua_env.baselines.evaluation.policies import (
 from ua_env.baselines.evaluation.records import short_hash
 from ua_env.baselines.evaluation.report import Report
 from ua_env.baselines.evaluation.workers import play_batches
+from ua_env.baselines.oracles.market import why_no_ceiling
 from ua_env.engine import CONTROLLER, PROVIDER, STATION, USER, Game, make_game
 from ua_env.engine.game import GAMES
 from ua_env.games.views.accounts import ACCOUNT
@@ -60,6 +61,7 @@ def evaluate(
     account: PolicyLike | None = None,
     candidates: int | None = None,
     price_levels: int | None = None,
+    user_candidates: int | None = None,
     vecnormalize: FilePath | None = None,
     name: str | None = None,
     references: bool = False,
@@ -93,10 +95,14 @@ def evaluate(
         candidates: The number of links in the view that `account` plays, or else `user`. A zip or an .npz knows its
             own. Where `candidates` is an option of the game itself, it is that.
         price_levels: The number of prices in the view that `account` plays.
+        user_candidates: The number of links in the view that `user` plays beside an `account`, as in `market_env`. A
+            policy that states its spaces, as the trainers' do, finds its view without this.
         vecnormalize: The file of a zip's `VecNormalize` statistics, if they do not lie beside it.
         name: What tables and plots call the result.
         references: Whether to measure random play, scripted play and the greedy oracle on the same networks too.
-        exploitability: Whether to measure NashConv and its parts in the last round.
+            In pricing and bidding, that adds the metrics `competitive_revenue`, `ceiling` and `ceiling_welfare`.
+        exploitability: Whether to measure NashConv and its parts: what agents could have gained in the last round
+            alone, in hindsight. `expected_gains` measures whole episodes.
         episode_optimum: Whether, with a handover cost, to solve each episode as a whole. Without, the score is taken
             against a looser bound, and is marked by the metric `score_is_lower_bound`.
         outage_mbps: A lower throughput, in Mbit/s, is an outage. By default 0.5.
@@ -122,17 +128,10 @@ def evaluate(
         print(report.estimate("score"))
         ```
     """
-    check_choice("game", game, GAMES)
-    view_options: dict[str, Any] = {}
-    for key, size in {"candidates": candidates, "price_levels": price_levels}.items():
-        if size is not None:
-            (options if key in GAMES[game].option_names() else view_options)[key] = size
     given = {PROVIDER: provider, USER: user, STATION: station, CONTROLLER: controller, ACCOUNT: account}
-    given |= {role: options.pop(role) for role in GAMES[game].turns if role in options}
-    rules = make_game(game, scenario, **options)
+    views = {"candidates": candidates, "price_levels": price_levels, "user_candidates": user_candidates}
     evaluation = make_evaluation(
-        rules,
-        choose_policies(rules, given, vecnormalize, **view_options),
+        *choose_game(game, scenario, given, vecnormalize=vecnormalize, **views, **options),
         episodes,
         seed,
         references=references,
@@ -148,6 +147,19 @@ def evaluate(
             f"Nobody was active in {report.empty_episodes} of {episodes} episodes, which the report's means leave out."
         )
     return report
+
+
+def choose_game(
+    name: str, scenario: ScenarioLike | None, given: Mapping[str, RolePolicies], **options: Any
+) -> tuple[Game, Policies]:
+    """The rules and who plays them. `options` are the game's, and those of `evaluate` that say what a policy sees."""
+    check_choice("game", name, GAMES)
+    keys = {"candidates", "price_levels", "user_candidates", "vecnormalize"}
+    options = {key: value for key, value in options.items() if value is not None or key not in keys}
+    seen = {key: options.pop(key) for key in sorted(keys - set(GAMES[name].option_names())) if key in options}
+    given = {**given, **{role: options.pop(role) for role in (*GAMES[name].turns, ACCOUNT) if role in options}}
+    game = make_game(name, scenario, **options)
+    return game, choose_policies(game, given, **seen)
 
 
 def make_evaluation(
@@ -217,6 +229,7 @@ def play_evaluation(
 def make_report(evaluation: Evaluation, batches: list[Measures], name: str | None = None) -> Report:
     """The subject's report, with those of its references."""
     setting: dict[str, Any] = _setting(evaluation) | {"objective": evaluation.game.objective, "release": __version__}
+    setting["why_no_ceiling"] = why_no_ceiling(evaluation.game) if evaluation.game.objective == "revenue" else None
 
     def report(whose: str, title: str, references: dict[str, Report]) -> Report:
         measured = {key: np.concatenate([batch[whose][key] for batch in batches]) for key in batches[0][whose]}

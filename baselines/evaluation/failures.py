@@ -8,7 +8,7 @@ from itertools import islice
 
 from ua_env._support import Array
 from ua_env.agents.policy import Policy, act
-from ua_env.agents.rollout import Controlled, Group, Groups, one_per_policy, rollout, start_group, started
+from ua_env.agents.rollout import Controlled, Group, Groups, Playable, one_per_policy, rollout, start_group, started
 from ua_env.agents.runner import start_match
 from ua_env.engine import CONTROLLER, ActionError, Game, Match, Outcome
 from ua_env.engine.actions import real_array
@@ -26,10 +26,13 @@ class _FailureError(Exception):
     group: Group | None = None
 
 
-def checked_rollout(match: Match, groups: Groups, seeds: range) -> Iterator[Outcome]:
+Through = Callable[[Match], Playable]  # what stands between the policies and a match that has been reset
+
+
+def checked_rollout(match: Match, groups: Groups, seeds: range, through: Through | None = None) -> Iterator[Outcome]:
     """Reset the match, with one env for each seed, and yield each round's outcome."""
     try:
-        yield from _rounds(match, groups, seeds, partial(_answer, match.game))
+        yield from _rounds(match, groups, seeds, partial(_answer, match.game), through)
     except _FailureError as failure:
         agent, place = failure.agent, f"seed {seeds[failure.env or 0]}"
         if failure.env is None:
@@ -38,12 +41,15 @@ def checked_rollout(match: Match, groups: Groups, seeds: range) -> Iterator[Outc
         raise PolicyError(message) from failure.__cause__
 
 
-def _rounds(match: Match, groups: Groups, seeds: range, ask: Callable[[Group, Array], Array]) -> Iterator[Outcome]:
+def _rounds(
+    match: Match, groups: Groups, seeds: range, ask: Callable[[Group, Array], Array], through: Through | None = None
+) -> Iterator[Outcome]:
     match.reset(seeds)
     playing = one_per_policy(groups)
     controlled = playing[0].role == CONTROLLER
+    through = Controlled if controlled else through
     try:
-        yield from rollout(Controlled(match) if controlled else match, started(groups, match, _start), ask)
+        yield from rollout(through(match) if through else match, started(groups, match, _start), ask)
     except ActionError as error:  # shapes are checked before, so this is a NaN
         agent = playing[0].name(0) if controlled else str(error.agent)
         raise _FailureError("its action holds NaN", agent, error.env_index or 0) from error

@@ -7,6 +7,7 @@ import numpy as np
 
 from ua_env._support import Array, Floats
 from ua_env.baselines.evaluation.measures import OPTIMUM_PREFIX, PERCENTILES, THROUGHPUT
+from ua_env.baselines.oracles.market import MARKET
 from ua_env.baselines.oracles.regret import regret_of, regret_share
 
 REQUIRED = (
@@ -22,7 +23,7 @@ WITHOUT_LINK = "users_without_link"  # who are not idle
 LOOSE_SCORE = "score_is_lower_bound"  # marks a score against the rounds' optima, which pay no handover costs
 
 _GAINS = ("nash_conv", "blocking_pairs", "user_gain", "provider_gain", "provider_gain_if_truthful")
-_BY_ROUND = (*REQUIRED[:-1], "greedy", "active", WITHOUT_LINK)
+_BY_ROUND = (*REQUIRED[:-1], "greedy", "active", WITHOUT_LINK, *MARKET)
 _BY_EPISODE = ("settled_round", *_GAINS, "nash_conv_is_lower_bound", "episode_optimum", "episode_bound", *SERVICE)
 _AVERAGED = ("served", "fairness", WITHOUT_LINK)
 _DISTRIBUTION = "throughput_percentiles"

@@ -10,17 +10,20 @@ from ua_env.baselines.evaluation.measures import OPTIMUM_PREFIX, THROUGHPUT, Ser
 from ua_env.baselines.evaluation.metrics import WITHOUT_LINK
 from ua_env.baselines.oracles.episode import EpisodeSolver
 from ua_env.baselines.oracles.greedy import greedy_pairs
+from ua_env.baselines.oracles.market import MARKET, market_figures, why_no_ceiling
 from ua_env.baselines.oracles.regret import RoundSolver
 from ua_env.engine import Game
 from ua_env.engine.utility import shared_efficiency, usable_links
 from ua_env.radio import NetworkBatch
+
+WITH_REFERENCES = ("greedy", *MARKET)  # what is solved only for a report that has references
 
 
 @dataclass(frozen=True)
 class OptimaOptions:
     """What to solve beside each round's optimum."""
 
-    greedy: bool = False
+    greedy: bool = False  # and with it, in a game of revenue, the market's known answers
     episode_optimum: bool = False
     thresholds: Thresholds | None = None  # if given, the best schedule's service is measured too
 
@@ -47,6 +50,7 @@ class OptimaRecorder:
         self._solved: list[dict[str, Array]] = []
         # Where a game lets stations overload, so does the episode's optimum, to stay a bound.
         self._episode = EpisodeSolver(self._best, game.handover_cost, game.max_rounds, overload=not game.capacity_binds)
+        self._market: tuple[NetworkBatch | None, dict[str, Array]] = None, {}
         self._without_links: list[NetworkBatch] = []
 
     def solve(self, networks: NetworkBatch) -> dict[str, Array]:
@@ -54,6 +58,11 @@ class OptimaRecorder:
         solved: dict[str, Array] = {"optimum": self._best(networks)}
         if self._options.greedy:
             solved["greedy"] = self._greedy(networks)
+        if self._options.greedy and self._game.objective == "revenue":
+            if networks is not self._market[0]:
+                ceiling = why_no_ceiling(self._game) is None
+                self._market = networks, market_figures(self._best.assignment, networks, ceiling=ceiling)
+            solved |= self._market[1]
         if self._game.objective == THROUGHPUT:
             solved["active"] = (self._best.stations >= 0).sum(axis=-1)
         elif self._game.source.dynamic:  # users may go idle

@@ -14,17 +14,18 @@ from types import ModuleType
 from typing import Any, TypeGuard
 
 from ua_env._support import FilePath, check_choice
-from ua_env.agents import Policy, RandomPolicy, scripted
-from ua_env.agents.policy import EnvLike, game_of
+from ua_env.agents import Policy, RandomPolicy
+from ua_env.agents.names import named_policies, parse_name, with_settings
+from ua_env.agents.policy import EnvLike, PolicyLike as PolicyLike, game_of
 from ua_env.agents.pretrained import MLPPolicy, policy_for
-from ua_env.agents.views import through_view
+from ua_env.agents.views import stated_view, through_view
 from ua_env.baselines.evaluation.factories import instance
 from ua_env.baselines.evaluation.records import Record, describe, short_hash
-from ua_env.engine import CONTROLLER, PROVIDER, Game, role_of
+from ua_env.baselines.suite.tuned import tuned_choices
+from ua_env.engine import CONTROLLER, PROVIDER, USER, Game, role_of
 from ua_env.games.views.base import FixedSizeView, without_view
 from ua_env.integrations.sb3_models import SavedModel
 
-PolicyLike = Policy | FilePath
 RolePolicies = PolicyLike | Mapping[str, PolicyLike] | None  # for a whole role, or by agent
 OWN_POLICIES = "module:attribute, file.py:attribute, a Stable-Baselines3 .zip or an .npz of weights"
 MODEL_SUFFIXES = (".zip", ".npz")
@@ -35,9 +36,9 @@ def load_policy(name: str, env: EnvLike, role: str, *, vecnormalize: FilePath | 
     """Build the policy that a name stands for. Loading a Python file or a zip runs its code.
 
     Args:
-        name: A built-in name, such as `"scripted"`; `module:attribute` or `file.py:attribute`; or the path of a
-            Stable-Baselines3 `.zip` or of an `.npz` of weights. An attribute may be a policy, a class with no
-            arguments, or a class or function whose first parameter is `env` or `game`.
+        name: A built-in name, such as `"scripted"` or `"a3(bias_db=6)"`; `module:attribute` or `file.py:attribute`; or
+            the path of a Stable-Baselines3 `.zip` or of an `.npz` of weights. An attribute may be a policy, a class
+            with no arguments, or a class or function whose first parameter is `env` or `game`.
         env: Any env of the game that the policy is to play.
         role: A role of that game, or `"controller"`.
         vecnormalize: The file of a zip's `VecNormalize` statistics, if they do not lie beside it.
@@ -52,7 +53,8 @@ def load_policy(name: str, env: EnvLike, role: str, *, vecnormalize: FilePath | 
         ```python
         from ua_env import baselines, pricing_v0
 
-        policy = baselines.load_policy("learning", pricing_v0.parallel_env("small"), "provider")
+        policy = baselines.load_policy("posted-price(price=0.6)", pricing_v0.parallel_env("small"), "provider")
+        print(policy.price)  # 0.6
         ```
     """
     game, spec = game_of(env), PolicySpec.read(os.fspath(name), vecnormalize)
@@ -97,6 +99,12 @@ class PolicySpec:
     _described: dict[str, Record] = field(default_factory=dict, init=False)  # by role, as it was first built
 
     @classmethod
+    def checked(cls, policy: Any, whose: str, vecnormalize: FilePath | None = None) -> "PolicySpec":
+        if not (callable(policy) or isinstance(policy, str | os.PathLike)):
+            raise ValueError(f"the {whose} policy must be a callable or a name, got {policy!r:.80}")
+        return cls.read(policy, vecnormalize)
+
+    @classmethod
     def read(cls, policy: PolicyLike, vecnormalize: FilePath | None = None) -> "PolicySpec":
         if not isinstance(policy, str | os.PathLike):
             return cls(policy)
@@ -129,7 +137,7 @@ class PolicySpec:
 
     @property
     def built_in(self) -> bool:
-        return isinstance(self.given, str) and self.path is None and ":" not in self.given
+        return isinstance(self.given, str) and self.path is None and ":" not in self.given.partition("(")[0]
 
     @property
     def is_default(self) -> bool:
@@ -155,8 +163,9 @@ class PolicySpec:
 
     def built_in_twin(self, name: str, game: Game, key: str) -> "PolicySpec":
         """The built-in policy of this name, seeing what this policy sees when it plays the role or agent `key`."""
-        if self.model and not self.view_options:
-            view = self.model.view_played(game, _role(game, key))
+        role = _role(game, key)
+        if not self.view_options and (self.model or stated_view(self.given, game, role)):
+            view = self.model.view_played(game, role) if self.model else stated_view(self.given, game, role)
             return PolicySpec(name, view=type(view), view_options=view.view_options) if view else PolicySpec(name)
         return PolicySpec(name, view=self.view, view_options=self.view_options)
 
@@ -164,8 +173,10 @@ class PolicySpec:
         """The policy, for the role's ordinary observations."""
         if self.view is None or (self.model and not self.view_options):
             policy = self._load(game, role)
+            policy = through_view(view, policy) if (view := stated_view(policy, game, role)) else policy
         else:
-            view = self.view(game, **self.view_options)
+            stated = None if self.view_options else stated_view(self.given, game, role)
+            view = stated or self.view(game, **self.view_options)
             policy = through_view(view, self._load(view, view.role))
         if role not in self._described:
             self._described[role] = describe(policy)
@@ -220,23 +231,32 @@ def everyone(game: Game, name: str) -> Policies:
 
 
 def choose_policies(
-    game: Game, given: Mapping[str, RolePolicies], vecnormalize: FilePath | None = None, **view_options: int
+    game: Game,
+    given: Mapping[str, RolePolicies],
+    vecnormalize: FilePath | None = None,
+    user_candidates: int | None = None,
+    **view_options: int,
 ) -> Policies:
     """`given` is keyed by role, by the role of a view, or by "controller". A role left out, or None, is scripted."""
     stated = {keyword: each for keyword, each in given.items() if each is not None}
     view = _view_of(game, stated, view_options)
+    views = {view.role: (view, view_options)} if view else {}
+    if user_candidates is not None:
+        if USER in views:
+            raise ValueError("without an account policy, candidates is already the users' own: drop user_candidates")
+        if USER not in stated or "candidates" not in game.spec.views:
+            raise ValueError("user_candidates needs a policy for the user, in a game that has the candidates view")
+        views[USER] = game.spec.views["candidates"], {"candidates": user_candidates}
     policies: Policies = {}
     for keyword, each in stated.items():
-        own_view = view if view and keyword == view.role else None
+        own_view, options = views.get(keyword, (None, {}))
         role = own_view.replaces if own_view else keyword
         if role not in (*game.roles, *game.spec.learners):
             raise ValueError(f"the {game.name} game has no {keyword}, but got the {keyword} policy {each!r:.80}")
         by_key: Mapping[str, Any] = each if role == keyword and is_by_agent(each) else {role: each}
         for key, policy in by_key.items():
             _check_key(game, role, key)
-            if not (callable(policy) or isinstance(policy, str | os.PathLike)):
-                raise ValueError(f"the {keyword} policy must be a callable or a name, got {policy!r:.80}")
-            policies[key] = PolicySpec.read(policy, vecnormalize).in_view(own_view, view_options if own_view else {})
+            policies[key] = PolicySpec.checked(policy, keyword, vecnormalize).in_view(own_view, options)
     models = {spec.label for spec in policies.values() if isinstance(spec.model, SavedModel)}
     if vecnormalize is not None and len(models) != 1:
         raise ValueError(f"vecnormalize is for one Stable-Baselines3 .zip, and {len(models)} were given")
@@ -315,14 +335,11 @@ def _check_key(game: Game, role: str, key: object) -> None:
 def _built_in(name: str, game: Game, role: str) -> Policy:
     if role == CONTROLLER:
         raise ValueError(f"no controller is built in, so {name!r} is none; give {OWN_POLICIES}")
-    strategies = game.spec.strategies.get(role, {})
-    if name == "scripted":
-        return scripted(game)[role]
-    if name == "random":
-        return RandomPolicy(game, role)
-    if name not in strategies:
+    (name, settings), makers = parse_name(name), named_policies(game.spec, role)
+    if choices := tuned_choices(game.name, name):
+        raise ValueError(f"{name} has its settings only on a benchmark task. Here, give them: {'; '.join(choices)}")
+    if name not in makers:
         raise ValueError(
-            f"unknown {game.name} {role} policy {name!r}; choose from {', '.join(['scripted', 'random', *strategies])},"
-            f" or give {OWN_POLICIES}"
+            f"unknown {game.name} {role} policy {name!r}; choose from {', '.join(makers)}, or give {OWN_POLICIES}"
         )
-    return strategies[name](game)
+    return with_settings(name, makers[name], game, settings)

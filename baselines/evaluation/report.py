@@ -18,6 +18,7 @@ from ua_env.baselines.evaluation.policies import SCRIPTED_SELF
 from ua_env.baselines.evaluation.records import Record, check_records
 from ua_env.baselines.evaluation.statistics import Estimate, interquartile_mean, mean_interval
 from ua_env.baselines.evaluation.stored import MAX_FILE_BYTES, check_format, read_json, reading
+from ua_env.baselines.oracles.market import MARKET
 
 FORMAT = "ua-env report"
 VERSION = 4  # each added metrics; 2 also the objective and the thresholds, and 3 the release and the records
@@ -52,6 +53,7 @@ class Report:
             constructor's arguments that a policy keeps as attributes of the same name, or a function's defaults and
             closure. Numbers, flags and short lists of them are kept as they are. Text may be a secret, so it is kept
             only as a hash, and so are dicts, dataclasses and long lists.
+        why_no_ceiling: In pricing and bidding, the assumption of `revenue_ceiling` that this setting breaks, if any.
     """
 
     name: str
@@ -66,6 +68,7 @@ class Report:
     thresholds: dict[str, float] = field(default_factory=dict)
     release: str | None = None
     records: dict[str, Record] = field(default_factory=dict)
+    why_no_ceiling: str | None = None
 
     def __post_init__(self) -> None:
         if not self.objective:  # version 1 stated none: in its three games, it was an option or else revenue
@@ -111,8 +114,15 @@ class Report:
 
     def __getitem__(self, metric: str) -> Array:
         known = self.measured | self.by_round | self.by_episode
-        check_choice("metric", metric, known)
+        self._check_metric("metric", metric, known)
         return known[metric]
+
+    def _check_metric(self, kind: str, metric: str, known: dict[str, Array]) -> None:
+        if metric not in known and self.objective == "revenue" and any(each in str(metric) for each in MARKET):
+            reason = self.why_no_ceiling if "ceiling" in metric else None
+            if reason or "greedy" not in self.measured:
+                raise ValueError(f"there is no ceiling: {reason}" if reason else f"{metric} needs references=True")
+        check_choice(kind, metric, known)
 
     def __eq__(self, other: object) -> bool:
         """Equal reports have the same setting, names and figures, whatever made them."""
@@ -236,7 +246,7 @@ class Report:
         return {prefix + name: side[name] for name in own_metrics(self) for prefix, side in sides.items()}
 
     def _contents(self, provenance: bool) -> dict[str, Any]:
-        keys = (*_SETTING, "seed", *(("release", "records") if provenance else ()))
+        keys = (*_SETTING, "seed", *(("release", "records", "why_no_ceiling") if provenance else ()))
         return {key: getattr(self, key) for key in keys} | {
             "measured": {name: array.tolist() for name, array in self.measured.items()},
             "references": {name: report._contents(provenance) for name, report in self.references.items()},
@@ -250,7 +260,8 @@ class Report:
                 raise ValueError(f"{key} must be a {kind.__name__}, got {contents[key]!r:.40}")
         report = cls(
             **{key: contents[key] for key in (*_SETTING, "records")},
-            release=None if contents.get("release") is None else str(contents["release"]),
+            release=contents.get("release") and str(contents["release"]),
+            why_no_ceiling=contents.get("why_no_ceiling") and str(contents["why_no_ceiling"]),
             seed=check_count("seed", contents["seed"], minimum=0),
             measured={name: np.asarray(numbers) for name, numbers in contents["measured"].items()},
             references={name: cls._from_contents(each) for name, each in contents["references"].items()},
@@ -269,7 +280,7 @@ def _summary(scores: Array) -> dict[str, float | None]:
 def counted_scores(runs: Sequence[Report], metric: str) -> Array:
     """A metric of reports on the same networks, as (training seeds, episodes in which somebody was active)."""
     for run in runs:
-        check_choice("metric by episode", metric, run.by_episode)
+        run._check_metric("metric by episode", metric, run.by_episode)
         if np.isnan(run[metric]).any():
             raise ValueError(f"{metric} was not measured: it counts stays of less than 1 s, so it needs shorter rounds")
     counted = np.all([run.counted for run in runs], axis=0)  # an older report may not know

@@ -1,21 +1,17 @@
 """The built-in policies beside which every submission is shown."""
 
-import functools
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ua_env._support import Array
-from ua_env.agents import CentralOptimizer
+from ua_env.agents.names import named_policies
 from ua_env.baselines.evaluation.policies import PolicySpec
-from ua_env.baselines.suite.tasks import Task, read_tasks
+from ua_env.baselines.suite.tasks import Task
+from ua_env.baselines.suite.tuned import SUFFIX, tuned_settings as tuned_settings
 from ua_env.engine import Game
 from ua_env.engine.game import spec_of
-
-FORMAT = "ua-env tuned references"
-VERSION = 1
-FILE_NAME = "tuned.json"
 
 
 class ConstantAction:
@@ -47,16 +43,9 @@ def tuned_spec(task: Task, game: Game, name: str, settings: Mapping[str, Any]) -
     """The reference "constant", "central" or "STRATEGY-tuned" with these settings, for one of the task's games."""
     if name == "constant":
         return PolicySpec(ConstantAction(**settings)).in_view(task.view_class, task.view_options)
-    make: Any = CentralOptimizer if name == "central" else game.spec.strategies[task.role][name.removesuffix("-tuned")]
-    return PolicySpec(make(game, **settings))
+    return PolicySpec(named_policies(game.spec, task.role)[name.removesuffix(SUFFIX)](game, **settings))
 
 
 def is_scripted_rule(name: str) -> bool:
     """Whether a reference is a rule on its agent's own observation. A submission is set against the best of these."""
     return name not in ("random", "pretrained", "central")
-
-
-@functools.cache
-def tuned_settings() -> dict[str, dict[str, dict[str, Any]]]:
-    """By task and reference, the keywords that scripts/tune_references.py chose."""
-    return read_tasks(FILE_NAME, FORMAT, VERSION)

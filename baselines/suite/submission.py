@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ua_env._support import check_choice, check_count
+from ua_env.agents.names import named_policies, parse_name
 from ua_env.baselines.evaluation.factories import actions_of, instance, observations_of
 from ua_env.baselines.evaluation.policies import OWN_POLICIES, Policies, PolicyLike, PolicySpec, is_by_agent
 from ua_env.baselines.suite.references import built_in_names, built_in_spec
@@ -89,7 +90,8 @@ class Submission:
 
     def _for_task(self, policy: PolicySpec, task: Task, game: Game, role: str) -> PolicySpec:
         if policy.built_in:
-            if policy.name not in ("scripted", *built_in_names(task)):
+            rule, settings = parse_name(policy.name)
+            if rule not in (named_policies(game.spec, role) if settings else ("scripted", *built_in_names(task))):
                 raise _UnfitError("it is no strategy of that game")
             return built_in_spec(task, policy.name)
         kind = task.view_class if self.view and role != CONTROLLER else None
@@ -177,7 +179,7 @@ def _read(policy: Any) -> PolicySpec:
         advice = ". Save a Stable-Baselines3 model, and give its .zip" if hasattr(policy, "predict") else ""
         raise ValueError(f"a policy must be a callable or a name, got {policy!r:.80}{advice}")
     spec = PolicySpec.read(policy)
-    if spec.built_in and spec.name not in _every_built_in():
+    if spec.built_in and parse_name(spec.name)[0] not in _every_built_in():
         choices = ", ".join(_every_built_in())
         raise ValueError(f"unknown policy {spec.name!r}; choose from {choices}, or give {OWN_POLICIES}")
     return spec

@@ -9,6 +9,7 @@ import gymnasium
 import numpy as np
 import pytest
 from cellular import RESTLESS
+from expected import UNSETTLED_AUCTION
 
 from ua_env import Network, Scenario, agents, association_v0, baselines, handover_v0, pricing_v0
 from ua_env.engine import PROVIDER
@@ -17,6 +18,7 @@ from ua_env.envs import BatchEnv, GameEnv
 from ua_env.envs.core import EnvCore
 from ua_env.envs.gym import make_learner
 
+pytestmark = UNSETTLED_AUCTION
 ROUNDS = 6
 SCENARIOS = {"handover": RESTLESS, "balancing": RESTLESS}
 MAKERS = {

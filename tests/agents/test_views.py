@@ -101,6 +101,6 @@ def test_other_mistakes_are_named():
     with pytest.raises(ValueError, match="say how many links"):
         from_candidates(PRICING, Drawing())
     with pytest.raises(ValueError, match="must be callable"):
-        from_accounts(PRICING, "model.zip")
+        from_accounts(PRICING, 3)
     with pytest.raises(ValueError, match="expected observations of length"):
         from_accounts(PRICING, Drawing())(np.zeros(10, np.float32))

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
+from ua_env.baselines.suite.references import built_in_names
 from ua_env.baselines.suite.result import BenchmarkResult
 from ua_env.baselines.suite.tasks import TASKS
 from ua_env.cli import app
@@ -47,8 +48,7 @@ def names(table):
 def test_with_no_policy_the_built_in_ones_are_scored_and_every_output_is_written():
     table = call(*SMALL, "--out", "a.json", "--markdown", "a.md", "--latex", "a.tex", "--plot", "a.svg")
     result = BenchmarkResult.load("a.json")
-    rules = ["binary-search", "learning", "posted-price", "posted-price-tuned", "constant"]
-    assert names(table) == ["random", *rules, "pretrained"]
+    assert names(table) == built_in_names(TASKS["pricing-small"])
     assert table == f"{result}\n" == call("a.json")
     assert (Path("a.md").read_text("utf-8"), Path("a.tex").read_text("utf-8")) == (
         result.to_markdown(),

@@ -32,6 +32,8 @@ class GameSpec:
 
     #: For each role, its named strategies. The first is the one called "scripted".
     strategies: Mapping[str, Mapping[str, Strategy]]
+    #: More policies that can be named, which are no strategies: they see more than an agent, or need a setting.
+    others: Mapping[str, Mapping[str, Callable[..., Policy]]] = field(default_factory=dict)
     #: Each gets a Gymnasium id: a role, of which one agent learns, or "controller".
     learners: tuple[str, ...] = ()
     #: What is measured beyond the figures that every game has.

@@ -9,8 +9,8 @@ from gymnasium.spaces import Box, Discrete, Space
 from typing_extensions import TypeVar
 
 from ua_env._support import Array, check_choice, check_count
-from ua_env.agents import Policy, scripted
-from ua_env.agents.policy import checked_policy
+from ua_env.agents import scripted
+from ua_env.agents.policy import PolicyLike, as_policy
 from ua_env.agents.runner import PolicyRunner
 from ua_env.engine import CONTROLLER, Choice, Game, Match, Outcome, make_game
 from ua_env.engine.actions import ActionKind
@@ -100,9 +100,9 @@ class EnvCore:
         check_choice("render_mode", mode, [None, *RENDER_MODES])
         self.render_mode, self.renderer = mode, None if mode is None else Renderer(self._rules, mode)
 
-    def runner_for(self, role: str, policy: Policy | None) -> PolicyRunner:
+    def runner_for(self, role: str, policy: PolicyLike | None) -> PolicyRunner:
         """A policy, scripted by default, that is told of the start of each of this env's episodes."""
-        policy = scripted(self.game)[role] if policy is None else checked_policy(role, policy)
+        policy = scripted(self.game)[role] if policy is None else as_policy(policy, self.game, role)
         self._runners.append(PolicyRunner(policy, self.match, role))
         return self._runners[-1]
 

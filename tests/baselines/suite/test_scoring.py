@@ -65,8 +65,9 @@ def test_a_cellular_score_is_the_one_that_evaluate_gives():
 
 def test_a_policy_stands_beside_every_built_in_and_names_what_it_skips():
     result = benchmark("learning", ["pricing-small", "bidding"], quick=True)
-    names = ["random", "binary-search", "learning", "posted-price", "posted-price-tuned", "constant", "pretrained"]
-    assert list(result.references["pricing-small"]) == names
+    names = list(result.references["pricing-small"])
+    assert (names[:3], names[-1]) == (["random", "binary-search", "learning"], "pretrained")
+    assert {"posted-price-tuned", "final-offer", "final-offer-tuned", "constant"} < set(names)
     assert (result.scores("pricing-small") == result.references["pricing-small"]["learning"]["score"]).all()
     assert result.tasks == ["pricing-small"]
     assert str(result).endswith("learning skips bidding-fast: it is no strategy of that game")

@@ -12,6 +12,7 @@ from ua_env.engine.actions import ActionKind
 from ua_env.engine.observations import Field, ObservationSpec, Unbounded
 from ua_env.games.pricing import SHADE, PricingGame
 from ua_env.games.views.base import FixedSizeView, as_rows, best_links
+from ua_env.games.views.candidates import PricingCandidates
 
 ACCOUNT = "account"
 _NUMBERS = 4  # the turn, the round and the two bounds, which come before the links' fields
@@ -89,6 +90,13 @@ class Accounts(FixedSizeView, PricingGame):
         if role != ACCOUNT:
             return PricingGame._open_choices(self, role, observation)
         return np.repeat(self.layouts[ACCOUNT].read(observation, "log_rates") > 0, self.price_levels, axis=-1)
+
+
+class Market(Accounts):
+    """The accounts, over a game in which each user sees the same links as its account."""
+
+    def __init__(self, rules: Game, candidates: int = 3, price_levels: int = 8, reward: str = "own") -> None:
+        super().__init__(PricingCandidates(rules, candidates), candidates, price_levels, reward)
 
 
 @kernel

@@ -114,7 +114,14 @@ class FixedSizeView(Game):
 
 def without_view(game: Game) -> Game:
     """The rules behind a view. Any other game stands for itself."""
-    return game.rules if isinstance(game, FixedSizeView) else game
+    return without_view(game.rules) if isinstance(game, FixedSizeView) else game
+
+
+def view_of(game: Game, role: str) -> FixedSizeView | None:
+    """The view through which a role sees a game, if it has one. One view may lie over another."""
+    if not isinstance(game, FixedSizeView):
+        return None
+    return game if game.role == role else view_of(game.rules, role)
 
 
 def fitting_view(game: Game, role: str, observation_size: int, action: ActionKind) -> FixedSizeView | None:
