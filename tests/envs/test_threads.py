@@ -3,6 +3,9 @@
 import copy
 import multiprocessing
 import pickle
+import subprocess
+import sys
+import threading
 from functools import partial
 
 import gymnasium
@@ -102,3 +105,33 @@ def test_the_gains_from_deviating_are_those_of_one_thread(module):
             baselines.deviation_gains(env.match, outcome)
     assert gains[0].any()
     np.testing.assert_array_equal(*gains)
+
+
+AFTER_THE_MAIN_THREAD = """
+import threading
+from ua_env import association_v0
+
+def reset(threads):
+    return association_v0.batch_env("tiny", 2, threads=threads).reset(seed=0)[0]["user"]
+
+def later():
+    threading.main_thread().join()
+    print((reset(2) == expected).all())
+
+expected = reset(1)
+threading.Thread(target=later).start()
+"""
+
+
+def test_it_plays_on_after_the_main_thread_has_ended():
+    result = subprocess.run([sys.executable, "-c", AFTER_THE_MAIN_THREAD], capture_output=True, text=True)
+    assert result.stdout.strip() == "True", result.stderr
+
+
+def test_it_plays_on_where_no_thread_can_start(monkeypatch):
+    def refuse(_):
+        raise RuntimeError("can't create new thread at interpreter shutdown")
+
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    one, two = (handover_v0.batch_env(RESTLESS, 3, threads=threads, render_mode="ansi") for threads in (1, 2))
+    np.testing.assert_equal((two.reset(seed=0), play(two, 2)), (one.reset(seed=0), play(one, 2)))

@@ -2,8 +2,10 @@
 
 import copy
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
+from functools import partial
 from itertools import pairwise
+from threading import Thread
 from typing import Any, cast
 from weakref import WeakValueDictionary
 
@@ -70,10 +72,34 @@ class ThreadedMatch(Match):
         self._map(lambda part, rows: part._advance(rngs[rows]))
 
     def _map(self, function: Callable[[Match, slice], Any]) -> list[Any]:
-        with ThreadPoolExecutor(len(self._parts)) as pool:
-            results = list(pool.map(function, self._parts, self._rows))
+        results = _at_once([partial(function, *each) for each in zip(self._parts, self._rows, strict=True)])
         self.turn, self.round = self._parts[0].turn, self._parts[0].round
         return results
+
+
+def _at_once(calls: Sequence[Callable[[], Any]]) -> list[Any]:
+    """Each call's result, from a thread of its own. A `ThreadPoolExecutor` refuses work after the main thread's end."""
+
+    def run(call: Callable[[], Any], result: Future[Any]) -> None:
+        try:
+            result.set_result(call())
+        except BaseException as error:  # raised again below, on the caller's thread
+            result.set_exception(error)
+
+    results: list[Future[Any]] = [Future() for _ in calls]
+    started = []
+    try:
+        for job in zip(calls, results, strict=True):
+            thread = Thread(target=run, args=job)
+            try:
+                thread.start()
+                started.append(thread)
+            except RuntimeError:  # Python 3.12 starts no thread once it has begun to exit
+                run(*job)
+    finally:
+        for thread in started:
+            thread.join()
+    return [each.result() for each in results]
 
 
 class _JoinedNetworks(NetworkBatch):
