@@ -56,7 +56,9 @@ test-trainers: $(NEWEST)/.installed $(PINNED)/.installed
 		$(PINNED)/bin/pytest tests/integrations -m ray -rs; \
 	fi
 
+# The tests of these two would only be skipped if they were missing.
 test-newest:
+	$(NEWEST)/bin/python -c "import minari, moviepy"
 	$(NEWEST)/bin/pytest -q tests/released tests/integrations -m "not ray" -rs
 
 test-pinned:
@@ -83,9 +85,12 @@ $(CHECKS)/.installed: pyproject.toml
 	$(CHECKS)/bin/pip install -q -e ".[check,docs]"
 	touch $@
 
+# MoviePy, with which Gymnasium writes videos, would downgrade Pillow, so its other needs are listed instead.
 $(NEWEST)/.installed: pyproject.toml Makefile
 	$(PYTHON) -m venv $(NEWEST)
-	$(NEWEST)/bin/pip install -q --no-compile $(TORCH) stable-baselines3 sb3-contrib supersuit torchrl pytest mypy scipy-stubs -e ".[plot]"
+	$(NEWEST)/bin/pip install -q --no-compile $(TORCH) stable-baselines3 sb3-contrib supersuit torchrl pytest mypy scipy-stubs \
+		"minari[create,hdf5]" decorator imageio imageio-ffmpeg proglog python-dotenv -e ".[plot]"
+	$(NEWEST)/bin/pip install -q --no-compile --no-deps moviepy
 	touch $@
 
 # BenchMARL asks for torchvision and never imports it, so its real needs are listed instead.

@@ -14,6 +14,7 @@ sys.exit(3)
 """
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="network namespaces are Linux's")
 def test_the_command_gets_a_working_loopback_and_nothing_else():
     trial = subprocess.run([SCRIPT, "true"], capture_output=True, text=True)
     if trial.returncode:

@@ -1,7 +1,7 @@
 """A checkpoint of the release resumes. What has since been corrected or added is played again, with a notice."""
 
 import shutil
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import numpy as np
 import pytest
@@ -68,7 +68,8 @@ def test_random_play_earns_what_it_did(batched):
 
 def test_the_command_looks_in_the_folder_where_the_release_kept_its_run(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    monkeypatch.chdir("/")  # the name depends on the working directory
+    # The name depends on the working directory. The release ran in "/", which on Windows would gain a drive.
+    monkeypatch.setattr(Path, "cwd", staticmethod(lambda: PurePosixPath("/")))
     # This checkpoint has no references, as it was not the command's, so being refused shows that it was found.
     shutil.copytree(FILES / "checkpoint-association", tmp_path / "ua-env" / "run-3cd91ed3b30c68be")
     command = "evaluate association --scenario tiny --user strongest-signal --episodes 70 --option max_rounds=2"

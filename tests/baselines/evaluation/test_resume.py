@@ -1,5 +1,4 @@
 import os
-import signal
 import subprocess
 import sys
 
@@ -31,11 +30,11 @@ def interrupt(folder, **arguments):
 
 def test_a_killed_run_resumes_in_workers_to_the_unbroken_report(tmp_path, policy_file):
     run, folder = RUN | {"user": f"{policy_file}:policy", "references": True}, str(tmp_path / "kept")
-    script = (
-        "import os, signal; from ua_env.baselines.evaluation.evaluate import evaluate;"
-        f"evaluate(**{run}, checkpoint={folder!r}, progress=lambda n, _: n and os.kill(os.getpid(), signal.SIGKILL))"
+    script = (  # like a kill, and on every system, os._exit leaves no time to tidy up
+        "import os; from ua_env.baselines.evaluation.evaluate import evaluate;"
+        f"evaluate(**{run}, checkpoint={folder!r}, progress=lambda n, _: n and os._exit(9))"
     )
-    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == -signal.SIGKILL
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 9
     counts = []
     resumed = evaluate(**run, checkpoint=folder, jobs=2, progress=lambda finished, _: counts.append(finished))
     assert (counts[0], counts[-1], len(counts)) == (64, 200, 4)
