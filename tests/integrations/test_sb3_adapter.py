@@ -6,10 +6,12 @@ from types import ModuleType
 import gymnasium
 import numpy as np
 import pytest
+from expected import PAPERS_INTERFERENCE
 
 pytest.importorskip("stable_baselines3")
 
 from stable_baselines3 import PPO
+from stable_baselines3.common.callbacks import CallbackList, EveryNTimesteps
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
@@ -17,6 +19,7 @@ from stable_baselines3.common.logger import configure
 from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor, VecNormalize, VecVideoRecorder
 
 from ua_env import agents, association_v0, balancing_v0, baselines, bidding_v0, handover_v0, pricing_v0
+from ua_env.envs import AgentVectorEnv
 from ua_env.integrations import training_seed
 from ua_env.integrations.sb3 import SB3Policy, SB3VecEnv, ScoreCallback
 
@@ -40,6 +43,7 @@ def rows(results):
 
 @pytest.mark.parametrize("autoreset", [True, False])
 @pytest.mark.parametrize(("batched", "single"), ROUTES + MORE_ROUTES)
+@PAPERS_INTERFERENCE
 def test_slots_replay_single_envs_across_episodes(batched, single, autoreset):
     env = SB3VecEnv(batched("tiny", 2, max_rounds=3, autoreset=autoreset))
     singles = [single("tiny", max_rounds=3) for _ in range(2)]
@@ -68,6 +72,7 @@ def test_slots_replay_single_envs_across_episodes(batched, single, autoreset):
 
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
 @pytest.mark.parametrize("name", IDS)
+@PAPERS_INTERFERENCE
 def test_a_vector_env_plays_as_sb3s_own_row_of_single_envs(name, mode):
     options = {"scenario": "tiny", "max_rounds": 3, "end": "termination" if mode == "SameStep" else "truncation"}
     options["action_mask"] = isinstance(gymnasium.make(name, **options).action_space, gymnasium.spaces.Discrete)
@@ -181,6 +186,7 @@ def test_refusals():
 
 
 @pytest.mark.parametrize("name", IDS)
+@PAPERS_INTERFERENCE
 def test_gymnasium_ids_pass_sb3s_checker_and_train(name):
     check_env(gymnasium.make(name, scenario="tiny"))
     env = make_vec_env(name, n_envs=2, env_kwargs={"scenario": "tiny", "max_rounds": 3})
@@ -210,6 +216,7 @@ def test_reset_infos_are_those_of_the_episodes_in_play(mode):
         np.testing.assert_equal(ours.reset_infos, theirs.reset_infos)
 
 
+@PAPERS_INTERFERENCE
 def test_a_list_plays_as_its_batches_do_apart():
     def batches():
         return [
@@ -245,11 +252,37 @@ def test_the_score_is_logged_and_training_is_not_disturbed(tmp_path):
         env = VecNormalize(SB3VecEnv(association_v0.batch_env("tiny", 2, reward="marginal")))
         model = PPO("MlpPolicy", env, n_steps=8, batch_size=96, n_epochs=1, learning_rate=0.01, seed=0)
         model.set_logger(configure(str(tmp_path), ["csv"]))
-        return model.learn(3 * 96, callback)
+        model.learn(3 * 96, callback).logger.close()
+        return model
 
     plain, scores = trained(None), ScoreCallback(report, every=150)
     np.testing.assert_array_equal(trained(scores).policy.parameters_to_vector(), plain.policy.parameters_to_vector())
     assert list(scores.curve) == [0, 192, 288]
     assert scores.curve[288] == pytest.approx(report(SB3Policy(plain))["score"].mean())
-    logged = csv.DictReader((tmp_path / "progress.csv").read_text().splitlines())
-    assert [float(row["eval/score"]) for row in logged if row["eval/score"]] == list(scores.curve.values())
+    assert logged_curve(tmp_path) == scores.curve
+
+
+def logged_curve(folder):
+    logged = csv.DictReader((folder / "progress.csv").read_text().splitlines())
+    return {int(row["time/total_timesteps"]): float(row["eval/score"]) for row in logged if row["eval/score"]}
+
+
+@pytest.mark.parametrize("listed", [False, True])
+def test_another_callback_can_say_when_to_score(listed, tmp_path):
+    scores = ScoreCallback(lambda policy: baselines.evaluate("association", "tiny", user=policy, episodes=3))
+    model = PPO("MlpPolicy", SB3VecEnv(association_v0.batch_env("tiny", 2)), n_steps=8, batch_size=96, seed=0)
+    model.set_logger(configure(str(tmp_path), ["csv"]))
+    model.learn(2 * 96, EveryNTimesteps(60, CallbackList([scores]) if listed else scores))
+    model.logger.close()
+    assert list(scores.curve) == [60, 120, 180]
+    assert logged_curve(tmp_path) == scores.curve
+
+
+def test_a_vector_env_of_agents_plays_as_its_batch_does():
+    batch, vector = (
+        SB3VecEnv(wrap(association_v0.batch_env("tiny", 2, max_rounds=2))) for wrap in (lambda env: env, AgentVectorEnv)
+    )
+    assert batch.seed(3) == vector.seed(3)
+    np.testing.assert_array_equal(batch.reset(), vector.reset())
+    for actions in np.random.default_rng(0).integers(4, size=(5, 12)):
+        np.testing.assert_equal(batch.step(actions), vector.step(actions))

@@ -17,9 +17,14 @@ Every form of every game takes these options, beside the game's own:
 If the function raises, or returns NaN, an infinity or a wrong shape, `step` raises a `ValueError` that names it. The
 game is then as it was before that step, and a built-in opponent that had answered is asked again. No score depends on
 the function.
+
+A Gymnasium env's `spec.to_json()` stores a `Scenario`, a `Network`, a list of either or a `Replay` whole, and
+`gymnasium.make(EnvSpec.from_json(text))` rebuilds the env. A file's name is stored as the name. Code, such as a
+`reward_fn`, a policy object or a `CustomChannel`, cannot be stored, and raises a `TypeError`.
 """
 
 from ua_env.envs.batch import BatchEnv
 from ua_env.envs.parallel import GameEnv
+from ua_env.envs.vector import AgentVectorEnv
 
-__all__ = ["BatchEnv", "GameEnv"]
+__all__ = ["AgentVectorEnv", "BatchEnv", "GameEnv"]

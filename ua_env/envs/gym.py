@@ -3,16 +3,16 @@
 from typing import Any
 
 import gymnasium
-import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
-from gymnasium.vector.utils import batch_space
+from gymnasium.vector import AutoresetMode
 
 from ua_env._support import Array, Bools
 from ua_env.engine import CONTROLLER, PROVIDER
 from ua_env.engine.actions import ActionKind, agent_action, checked_actions
 from ua_env.engine.match import Seed
 from ua_env.engine.observations import ObservationSpec
-from ua_env.envs.core import Adapter, EnvCore, SingleAdapter, action_space, observation_space, render_metadata
+from ua_env.envs.core import EnvCore, SingleAdapter, action_space, observation_space, render_metadata
+from ua_env.envs.spec import WithStorableSpec, restored
+from ua_env.envs.vector import Columns, SlotsEnv
 from ua_env.radio import ScenarioLike
 
 
@@ -40,6 +40,7 @@ def make_learner(
     name: str, learner: str, num_envs: int, scenario: ScenarioLike | None = None, **options: Any
 ) -> Learner:
     """`learner` is a role or the controller. An option named after a role is the policy of its other agents."""
+    scenario = restored(scenario)
     if learner == CONTROLLER:
         return _ControllerLearner(EnvCore(name, scenario, num_envs, options, role=learner))
     if learner == PROVIDER:
@@ -94,7 +95,7 @@ class _ControllerLearner(Learner):
         return {key: column for key, column in super().infos().items() if key != "revenue"}
 
 
-class LearnerEnv(SingleAdapter, gymnasium.Env[Array, Any]):
+class LearnerEnv(WithStorableSpec, SingleAdapter, gymnasium.Env[Array, Any]):
     """What `gymnasium.make` builds."""
 
     metadata = render_metadata()
@@ -124,10 +125,8 @@ class LearnerEnv(SingleAdapter, gymnasium.Env[Array, Any]):
         return {key: column.item() if column.ndim == 1 else column[0] for key, column in self._learner.infos().items()}
 
 
-class LearnerVectorEnv(Adapter, VectorEnv[Array, Any, Array]):
-    """What `gymnasium.make_vec` builds: all envs are one batch, and end together."""
-
-    metadata = render_metadata() | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+class LearnerVectorEnv(WithStorableSpec, SlotsEnv):
+    """What `gymnasium.make_vec` builds: all envs are one batch, with one slot for each game."""
 
     def __init__(
         self,
@@ -138,51 +137,21 @@ class LearnerVectorEnv(Adapter, VectorEnv[Array, Any, Array]):
         **options: Any,
     ) -> None:
         self._learner = make_learner(game, learner, num_envs, **options)
-        self._wrap(self._learner.core)
-        self.num_envs = num_envs
-        self.metadata = render_metadata() | {"autoreset_mode": AutoresetMode(autoreset_mode)}
-        self.single_action_space = action_space(self._learner.action)
-        self.single_observation_space = observation_space(self._learner.layout)
-        self.action_space = batch_space(self.single_action_space, num_envs)
-        self.observation_space = batch_space(self.single_observation_space, num_envs)
-
-    def reset(self, *, seed: Seed = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
-        if not np.all((options or {}).get("reset_mask", True)):
-            raise ValueError("reset_mask must select every env: the envs of a batch start and end together")
-        self._core.reset(seed)
-        if (first := np.array(seed, object).flat[0]) is not None:  # as in Gymnasium's own batched envs
-            super().reset(seed=int(first))
-        return self._learner.observe(), self._paired(self._learner.infos())
-
-    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        self.match.check_started()
-        mode = self.metadata["autoreset_mode"]
-        if self.match.done and mode == AutoresetMode.NEXT_STEP:
-            self._core.reset(None)
-            rewards = np.zeros(self.num_envs)
-        else:
-            rewards = self._learner.step(actions)
-        terminations, truncations = (np.full(self.num_envs, flag) for flag in self._core.ended)
-        observations, infos = self._learner.observe(), self._paired(self._learner.infos())
-        if self.match.done and mode == AutoresetMode.SAME_STEP:
-            final = self._paired({"final_obs": observations, "final_info": infos})
-            self._core.autoreset()
-            observations, infos = self._learner.observe(), self._paired(self._learner.infos()) | final
-        return observations, rewards, terminations, truncations, infos
+        spaces = observation_space(self._learner.layout), action_space(self._learner.action)
+        super().__init__(self._learner.core, 1, *spaces, autoreset_mode)
 
     def action_masks(self) -> Bools:
         """Which actions can have an effect now, in each env."""
         return self._learner.action_masks()
 
-    def render(self) -> Any:
-        """Gymnasium wants a tuple of frames. This one holds the first env's."""
-        frame = super().render()
-        return None if frame is None else (frame,)
+    def _start(self, seed: Seed) -> tuple[Array, Columns]:
+        self._core.reset(seed)
+        return self._learner.observe(), self._learner.infos()
 
-    def close(self, **kwargs: Any) -> None:
-        super().close()
-        VectorEnv.close(self, **kwargs)
+    def _play(self, actions: Any) -> tuple[Array, Array, tuple[bool, bool], Columns]:
+        rewards = self._learner.step(actions)
+        return self._learner.observe(), rewards, self._core.ended, self._learner.infos()
 
-    def _paired(self, infos: dict[str, Any]) -> dict[str, Any]:
-        """Gymnasium pairs each key with a mask of the envs that have it."""
-        return infos | {f"_{key}": np.ones(self.num_envs, np.bool_) for key in infos}
+    def _restart(self) -> tuple[Array, Columns]:
+        self._core.autoreset()
+        return self._learner.observe(), self._learner.infos()

@@ -24,7 +24,7 @@ from ua_env.integrations.sb3_models import (
     takes_masks,
     was_normalized,
 )
-from ua_env.integrations.sb3_slots import slots_of
+from ua_env.integrations.sb3_slots import Slots
 
 import_extra("stable_baselines3", "sb3")
 
@@ -41,6 +41,10 @@ Indices = int | Iterable[int] | None
 
 class SB3VecEnv(VecEnv):
     """B games of N learning agents as a `VecEnv` of B·N slots. Slot b·N + n is agent n of game b.
+
+    `MaskablePPO` finds its masks by itself. With `render_mode="rgb_array"`, `VecVideoRecorder` films the first game.
+    SuperSuit also works on a parallel env of one role, but it is slower, raises on `PPO(seed=...)` and loses the last
+    step's infos.
 
     Args:
         env: A batched env with one role, or what `gymnasium.make_vec` makes of an id, where N is 1. A list of them is
@@ -70,7 +74,7 @@ class SB3VecEnv(VecEnv):
 
     def __init__(self, env: Any, *, seed_offset: int = 0, infos: bool = True) -> None:
         check_choice("infos", infos, (True, False))
-        self._batches = [slots_of(each, infos) for each in (env if isinstance(env, list | tuple) else [env])]
+        self._batches = [Slots(each, infos) for each in (env if isinstance(env, list | tuple) else [env])]
         if not self._batches or len({id(each.env.match) for each in self._batches}) < len(self._batches):
             raise ValueError("a list needs at least one batched env, and cannot hold one twice")
         first = self._batches[0]
@@ -98,10 +102,10 @@ class SB3VecEnv(VecEnv):
             Each slot's seed.
         """
         first = int(np.random.default_rng().integers(2**32)) if seed is None else check_count("seed", seed, minimum=0)
-        games = (batch.env.num_envs for batch in self._batches)
+        games = (batch.env.match.num_envs for batch in self._batches)
         self._next_seeds = dict(enumerate(accumulate(games, initial=first + self._seed_offset)))
         return [
-            self._next_seeds[index] + slot // batch.per_game
+            self._next_seeds[index] + slot // batch.vector.slots_per_game
             for index, batch in enumerate(self._batches)
             for slot in range(batch.count)
         ]
@@ -129,12 +133,12 @@ class SB3VecEnv(VecEnv):
     def action_masks(self) -> Bools:
         """(slots, choices) which actions can have an effect now."""
         self.env.match.check_started()
-        return np.concatenate([batch.masks() for batch in self._batches])
+        return np.concatenate([batch.vector.action_masks() for batch in self._batches])
 
     def get_images(self) -> list[Any]:
         """One frame, of the first game."""
         frame = self.env.render()
-        return list(frame) if isinstance(frame, tuple) else [frame]
+        return list(frame[:1]) if isinstance(frame, tuple) else [frame]
 
     def close(self) -> None:
         """Close the batched envs."""
@@ -184,7 +188,7 @@ def _joined(parts: Sequence[Any]) -> Any:
 
 
 class ScoreCallback(BaseCallback):
-    """Logs a model's true score while it trains, as `eval/score`.
+    """Logs a model's true score while it trains, as `eval/score`, in a row with its `time/total_timesteps`.
 
     The mean return that SB3 plots depends on the reward, and under "marginal" it can rank policies backwards. The
     score is the share of the optimum. `evaluate` keeps the optima that it has solved, so after the first point of the
@@ -192,7 +196,8 @@ class ScoreCallback(BaseCallback):
 
     Args:
         evaluate: A function from a policy to its `Report`, such as a call of `baselines.evaluate` on fixed seeds.
-        every: The least number of samples between two scores. The first and the last model are scored too.
+        every: The least number of samples between two scores. The first and the last model are scored too. Inside
+            another callback, such as `EveryNTimesteps`, that one alone says when to score.
 
     Attributes:
         curve: The mean score, by the number of samples trained on.
@@ -218,21 +223,33 @@ class ScoreCallback(BaseCallback):
         self.curve: dict[int, float] = {}
 
     def _on_rollout_start(self) -> None:
-        if not self.curve or abs(self.model.num_timesteps - next(reversed(self.curve))) >= self._every:
-            self._on_training_end()
+        due = not self.curve or abs(self.model.num_timesteps - next(reversed(self.curve))) >= self._every
+        if due and self.parent is None:
+            self._score()
 
     def _on_step(self) -> bool:
+        if self.parent is not None:  # which passes on only the steps of its event
+            self._score()
         return True
 
     def _on_training_end(self) -> None:
+        if self.parent is None:
+            self._score()
+
+    def _score(self) -> None:
         samples = self.model.num_timesteps
         self.curve[samples] = float(self._evaluate(SB3Policy(self.model)).estimate("score").mean)
         self.logger.record("eval/score", self.curve[samples])
+        self.logger.record("time/total_timesteps", samples, exclude="tensorboard")
         self.logger.dump(samples)
 
 
 class SB3Policy(ModelPolicy):
     """A model as a policy of this package, with its own normaliser, frame stack, recurrent state and masks.
+
+    A zip's path is a policy too, wherever a name is taken. The `VecNormalize` statistics of `NAME.zip` are looked for
+    in `NAME_vecnormalize.pkl`, `NAME/vecnormalize.pkl`, `CheckpointCallback`'s file, `vecnormalize.pkl`,
+    `vec_normalize.pkl` and the RL Zoo's folder.
 
     Args:
         model: A Stable-Baselines3 or sb3-contrib model.
