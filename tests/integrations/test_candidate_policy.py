@@ -66,3 +66,27 @@ def test_it_learns_and_its_zip_scores_as_the_live_model_does(tmp_path, monkeypat
 def test_an_env_without_candidate_links_is_refused(make):
     with pytest.raises(ValueError, match="needs an agent that chooses among candidate links"):
         sb3.A2C(CandidatePolicy, make())
+
+
+@pytest.mark.parametrize(("count", "stacked", "told"), [(3, 2, 1), (4, 4, 2), (8, 1, 2)])
+def test_a_stack_that_has_the_spaces_of_other_frames_is_refused_at_its_first_step(count, stacked, told):
+    def learn(frames):
+        games = pricing_v0.batch_accounts_env("small", 1, candidates=count, price_levels=3 if stacked == 1 else 40)
+        env = VecFrameStack(SB3VecEnv(games), stacked)
+        model = sb3.A2C(CandidatePolicy, env, n_steps=20, policy_kwargs={"frames": frames})
+        return lambda: model.learn(1).num_timesteps
+
+    assert learn(stacked)() == 20 * 20
+    mistaken = learn(told)
+    with pytest.raises(ValueError, match=f"has frames={told}, but its observations do not"):
+        mistaken()
+
+
+@pytest.mark.parametrize(
+    ("net_arch", "actor", "critic"),
+    [({"vf": [16]}, [], [16]), ({"pi": [8]}, [8], []), ([4], [4], [4]), (None, [32, 32], [64, 64])],
+)
+def test_net_arch_is_read_as_in_sb3(net_arch, actor, critic):
+    model = sb3.A2C(CandidatePolicy, SB3VecEnv(ENVS["association"](3)), policy_kwargs={"net_arch": net_arch}).learn(1)
+    networks = model.policy.action_net.hidden, model.policy.mlp_extractor.value_net
+    assert [[layer.out_features for layer in each[::2]] for each in networks] == [actor, critic]

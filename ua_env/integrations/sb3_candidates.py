@@ -12,9 +12,11 @@ from torch import Tensor, nn
 
 from ua_env import association_v0, bidding_v0, handover_v0, pricing_v0
 from ua_env._support import Ints, check_count
+from ua_env.agents.memory import TURN
 
 # Entries lie in [0, 1]. These factors bring them, and their differences between links, to a spread of about 1.
 _ENTRY_GAIN, _DIFFERENCE_GAIN = 2.0, 8.0
+_STACK_ADVICE = "Behind VecFrameStack, pass policy_kwargs={'frames': n_stack}"
 
 
 class CandidatePolicy(ActorCriticPolicy):
@@ -31,11 +33,12 @@ class CandidatePolicy(ActorCriticPolicy):
         *args: The spaces and the learning rate's schedule, which the algorithm supplies.
         frames: The number of observations in each input, if the env is behind a `VecFrameStack`.
         net_arch: The widths of the hidden layers, as a list or by `"pi"` and `"vf"`. By default the actor has two
-            layers of 32, and the critic two of 64.
+            layers of 32, and the critic two of 64. As in Stable-Baselines3, a key that is left out means none.
         **kwargs: The other keywords of Stable-Baselines3's `ActorCriticPolicy`.
 
     Raises:
-        ValueError: If the spaces are not those of an agent that chooses among candidate links.
+        ValueError: If the spaces are not those of an agent that chooses among candidate links. Or, at the first step
+            of training, if the observations are not stacked as `frames` says.
 
     Example:
         ```python
@@ -56,13 +59,22 @@ class CandidatePolicy(ActorCriticPolicy):
         self.frames = check_count("frames", frames)
         super().__init__(*args, net_arch={"pi": [32, 32], "vf": [64, 64]} if net_arch is None else net_arch, **kwargs)
 
+    def forward(self, obs: Tensor, deterministic: bool = False) -> Any:
+        """The actions, values and log-probabilities of a step of training."""
+        # A stack can have the very spaces of one frame with more links, so only the observations tell them apart.
+        # A frame starts with a turn of 1, and an episode's first stack is blank up to its newest frame.
+        oldest, newest = obs[:, TURN], obs[:, TURN - obs.shape[1] // self.frames]
+        if (obs.any() and not newest.any()) or ((oldest == 1).all() and (newest != 1).any()):
+            raise ValueError(f"CandidatePolicy has frames={self.frames}, but its observations do not. {_STACK_ADVICE}")
+        return super().forward(obs, deterministic)
+
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return {**super()._get_constructor_parameters(), "frames": self.frames}
 
     def _build(self, lr_schedule: Any) -> None:
         own, links = _columns(self.features_dim, self.frames, self.action_space)
         super()._build(lr_schedule)
-        widths = self.net_arch["pi"] if isinstance(self.net_arch, dict) else self.net_arch
+        widths = self.net_arch.get("pi", []) if isinstance(self.net_arch, dict) else self.net_arch
         self.mlp_extractor.policy_net = nn.Sequential()
         self.action_net = _LinkScorer(own, links, int(self.action_net.out_features), widths, self.activation_fn)
         if self.ortho_init:
@@ -113,5 +125,5 @@ def _columns(width: int, frames: int, action_space: Any) -> tuple[Ints, Ints]:
     raise ValueError(
         f"CandidatePolicy needs an agent that chooses among candidate links, but got {frames} frame(s) of {width}"
         f" entries in all, and the actions {action_space}. Use handover, accounts, or an env made with candidates=N and"
-        " discrete actions. Behind VecFrameStack, pass policy_kwargs={'frames': n_stack}"
+        f" discrete actions. {_STACK_ADVICE}"
     )
