@@ -1,6 +1,6 @@
 """Stable-Baselines3 DQN: one central agent with a few discrete actions sets every station's price in balancing.
 
-Needs the `sb3` extra. A controller's own action scores 13 prices for each station, and DQN cannot search 13^J
+Needs the `sb3` extra. A controller's own action ranks 13 prices for each station, and DQN cannot search 13^J
 combinations. So this agent picks one of 16 pricing rules in each round, from a summary of the network.
 """
 
@@ -41,15 +41,15 @@ def summary(state: np.ndarray) -> np.ndarray:
     return np.array(figures, np.float32)
 
 
-def scores(state: np.ndarray, rule: int) -> np.ndarray:
-    """The controller's action. Entry j * 13 + i scores price i of station j, so put a 1 at each station's price."""
+def action_of(state: np.ndarray, rule: int) -> np.ndarray:
+    """The controller's action. Entry j * 13 + i is for price i of station j, so put a 1 at each station's price."""
     bias_db, db_per_doubling = RULES[rule]
     prices = bias_db * (own(state, "is_macro") - 0.5) + db_per_doubling * np.log2(own(state, "pressure"))
     return np.eye(13, dtype=np.float32)[game.encode_prices(prices)].ravel()
 
 
 agent_env = gymnasium.wrappers.TransformAction(
-    env, lambda rule: scores(env.unwrapped.state(), rule), gymnasium.spaces.Discrete(len(RULES))
+    env, lambda rule: action_of(env.unwrapped.state(), rule), gymnasium.spaces.Discrete(len(RULES))
 )
 agent_env = gymnasium.wrappers.TransformObservation(agent_env, summary, gymnasium.spaces.Box(-10, 10, (7,)))
 agent_env = gymnasium.wrappers.TransformReward(agent_env, lambda total: total / game.num_users)
@@ -68,7 +68,7 @@ model.learn(args.rounds)
 
 
 def controller(state: np.ndarray) -> np.ndarray:
-    return scores(state, int(model.predict(summary(state), deterministic=True)[0]))
+    return action_of(state, int(model.predict(summary(state), deterministic=True)[0]))
 
 
 policies = {"fixed-bias": {"station": "fixed-bias"}, "trained": {"controller": controller}}

@@ -37,16 +37,16 @@ def graph(game: Any, state: np.ndarray) -> tuple[Tensor, Tensor]:
 
 
 class GraphNetwork(nn.Module):
-    """Each station and each user averages its edges. Then each edge is scored beside its two ends."""
+    """Each station and each user averages its edges. Then each edge gets a logit, from itself and its two ends."""
 
     def __init__(self) -> None:
         super().__init__()
         self.embed = nn.Sequential(nn.Linear(10, WIDTH), nn.Tanh())
         self.from_edge, self.from_station, self.from_user = (nn.Linear(WIDTH, WIDTH) for _ in range(3))
-        self.score, self.value = nn.Linear(WIDTH, 1), nn.Linear(WIDTH, 1)
+        self.logit, self.value = nn.Linear(WIDTH, 1), nn.Linear(WIDTH, 1)
 
     def forward(self, features: Tensor, numbers: Tensor) -> tuple[Tensor, Tensor]:
-        """Each edge's score, and each user's expected return."""
+        """Each edge's logit, and each user's expected return."""
         exists, count = (numbers > 0)[..., None], int(numbers.max()) + 1
         edges = self.embed(features) * exists
         nodes = (numbers + count * torch.arange(len(numbers))[:, None, None]).flatten()  # one list for all B games
@@ -55,7 +55,7 @@ class GraphNetwork(nn.Module):
         users = edges.sum(dim=2, keepdim=True) / exists.sum(dim=2, keepdim=True).clamp(min=1)
         messages = self.from_station(stations).index_select(0, nodes).view_as(edges) + self.from_user(users)
         hidden = torch.tanh(self.from_edge(edges) + messages)
-        return self.score(hidden).masked_fill(~exists, -1e9)[..., 0], 10 * self.value(hidden[:, :, 0])[..., 0]
+        return self.logit(hidden).masked_fill(~exists, -1e9)[..., 0], 10 * self.value(hidden[:, :, 0])[..., 0]
 
 
 # One-step actor-critic. Training uses the batched env, which pays each user what it adds to the total.
@@ -66,8 +66,8 @@ optimizer = torch.optim.Adam(network.parameters(), lr=5e-3)
 schedule = torch.optim.lr_scheduler.LinearLR(optimizer, 1, 0, args.rounds)
 now = graph(env.game, env.state())
 for _ in range(args.rounds):
-    scores, values = network(*now)
-    choices = torch.distributions.Categorical(logits=scores)
+    logits, values = network(*now)
+    choices = torch.distributions.Categorical(logits=logits)
     actions = choices.sample()
     _, rewards, _, ended, _ = env.step({"user": actions.numpy()})
     now = graph(env.game, env.state())
@@ -82,12 +82,12 @@ for _ in range(args.rounds):
 
 
 def controller(env: Any) -> Callable[[np.ndarray], np.ndarray]:
-    """The benchmark calls this for each task. Entry k * N + i of the action scores candidate i of user k."""
+    """The benchmark calls this for each task. Entry k * N + i of the action is for candidate i of user k."""
 
     @torch.no_grad()
     def act(state: np.ndarray) -> np.ndarray:
-        scores, _ = network(*graph(env.unwrapped.game, state[None]))
-        return scores.softmax(dim=-1).flatten().numpy()  # actions are clipped to [-1, 1], so keep them inside
+        logits, _ = network(*graph(env.unwrapped.game, state[None]))
+        return logits.softmax(dim=-1).flatten().numpy()  # actions are clipped to [-1, 1], so keep them inside
 
     return act
 

@@ -3,8 +3,10 @@
     pip install ".[torch]"
     python examples/train_ppo.py association-users --seed 0 --out association.pt
 
+It ends by printing the command that scores the saved weights against the optimum.
+
 One side learns and the other is scripted. Every user of every env is one sample for one shared network, which
-scores each link with the same weights and picks nothing, or a station and a level:
+rates each link with the same weights and picks nothing, or a station and a level:
 
     association-users, pricing-users   the station to ask for
     bidding-users                      the station to bid at, and the share of its value to bid
@@ -13,6 +15,8 @@ scores each link with the same weights and picks nothing, or a station and a lev
 """
 
 import argparse
+import shlex
+import sys
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -22,7 +26,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ua_env import agents, association_v0, bidding_v0, pricing_v0
+from ua_env import agents, association_v0, baselines, bidding_v0, pricing_v0
 from ua_env.integrations import training_seed
 
 CHECKPOINT_VERSION = 1
@@ -146,9 +150,9 @@ def rollout(env: Any, observations: dict[str, np.ndarray], learner: Learner) -> 
     """Play one episode in every env.
 
     Return the (R, B, K, ...) links, choices, log-probabilities, values and rewards; the next observations; and the
-    score, which is the users' total utility or the provider's revenue in the mean round.
+    earnings, which are the users' total utility or the provider's revenue in the mean round.
     """
-    role, opponents, rounds, scores = learner.task.role, agents.scripted(env), [], []
+    role, opponents, rounds, earnings = learner.task.role, agents.scripted(env), [], []
     for _ in range(env.game.max_rounds):
         for turn in env.game.turns:
             if turn == role:
@@ -162,8 +166,8 @@ def rollout(env: Any, observations: dict[str, np.ndarray], learner: Learner) -> 
             observations, rewards, *_ = env.step({turn: action})  # the last step resets the envs
         reward = rewards["user"] if role == "user" else env.outcome.payment
         rounds.append((links, choice, policy.log_prob(choice), value, torch.from_numpy(reward).float()))
-        scores.append(env.outcome.utility.sum(axis=-1) if role == "user" else env.outcome.revenue)
-    return [torch.stack(column) for column in zip(*rounds, strict=True)], observations, float(np.mean(scores))
+        earnings.append(env.outcome.utility.sum(axis=-1) if role == "user" else env.outcome.revenue)
+    return [torch.stack(column) for column in zip(*rounds, strict=True)], observations, float(np.mean(earnings))
 
 
 def advantages_of(rewards: Tensor, values: Tensor, gamma: float) -> Tensor:
@@ -180,7 +184,7 @@ def train(args: argparse.Namespace) -> Learner:
     num_envs, iterations = args.num_envs or task.num_envs, args.iterations or task.iterations
     torch.manual_seed(args.seed)
     torch.set_num_threads(args.threads)
-    env = GAMES[task.game].batch_env(args.scenario or task.scenario, num_envs, end="termination", **task.options)
+    env = GAMES[task.game].batch_env(args.scenario, num_envs, end="termination", **task.options)
     observations, _ = env.reset(seed=training_seed(args.seed))  # networks that no other run or test meets
     learner = Learner(args.task, env)
     network = learner.network
@@ -196,7 +200,7 @@ def train(args: argparse.Namespace) -> Learner:
         remaining = 1 - iteration / iterations
         optimizer.param_groups[0]["lr"] = args.learning_rate * remaining
 
-        (links, choices, log_probs, values, rewards), observations, score = rollout(env, observations, learner)
+        (links, choices, log_probs, values, rewards), observations, earnings = rollout(env, observations, learner)
         advantages = advantages_of(rewards / reward_scale, values, task.gamma)
         returns = advantages + values
         advantages = (advantages - advantages.mean()) / (advantages.std() + 1e-8)
@@ -219,12 +223,26 @@ def train(args: argparse.Namespace) -> Learner:
         if iteration % 10 == 0 or iteration == iterations - 1:
             print(
                 f"iteration {iteration + 1:4d}  samples {(iteration + 1) * rewards.numel():9d}  "
-                f"score {score:8.3f}  {time.perf_counter() - started:4.0f} s",
+                f"earnings a round {earnings:8.3f}  {time.perf_counter() - started:4.0f} s",
                 flush=True,
             )
     if args.out:
         learner.save(args.out)
+        command = [sys.executable, __file__, args.task, f"--scenario={args.scenario}", f"--evaluate={args.out}"]
+        print(f"To evaluate these weights, run:\n{shlex.join(command)}")
     return learner
+
+
+def evaluate(args: argparse.Namespace) -> None:
+    """Score saved weights beside random and scripted play, on networks that training never met."""
+    task = TASKS[args.task]
+    if (trained_for := torch.load(args.evaluate, weights_only=True).get("task")) != args.task:
+        raise ValueError(f"{args.evaluate} was trained for {trained_for}, not {args.task}")
+    learner = Learner.load(args.evaluate, GAMES[task.game].parallel_env(args.scenario, **task.options))
+    earnings = "total_revenue" if task.role == "provider" else "total_user_utility"
+    for name, policy in {"random": "random", "trained": learner, "scripted": "scripted"}.items():
+        report = baselines.evaluate(task.game, args.scenario, **{task.role: policy}, **task.options)
+        print(f"{name}: score {report.estimate('score'):.3f}, earnings an episode {report.estimate(earnings):.1f}")
 
 
 def parse_args(argv: list[str] | None = None) -> argparse.Namespace:
@@ -238,8 +256,13 @@ def parse_args(argv: list[str] | None = None) -> argparse.Namespace:
     parser.add_argument("--minibatch", type=int, default=1024)
     parser.add_argument("--learning-rate", type=float, default=3e-3)
     parser.add_argument("--threads", type=int, default=1)
-    parser.add_argument("--out", type=Path, help="where to save the weights, for Learner.load")
+    files = parser.add_mutually_exclusive_group()
+    files.add_argument("--out", type=Path, help="where to save the weights, for --evaluate or Learner.load")
+    files.add_argument("--evaluate", type=Path, metavar="FILE", help="score these saved weights, and train nothing")
     args = parser.parse_args(argv)
+    args.scenario = args.scenario or TASKS[args.task].scenario
+    if args.evaluate and not args.evaluate.is_file():
+        parser.error(f"--evaluate must be a file that --out wrote, got {args.evaluate}")
     for name in ("iterations", "num_envs", "epochs", "minibatch", "learning_rate", "threads"):
         if (value := getattr(args, name)) is not None and not value > 0:
             parser.error(f"--{name.replace('_', '-')} must be above 0, got {value}")
@@ -252,6 +275,7 @@ def parse_args(argv: list[str] | None = None) -> argparse.Namespace:
 
 if __name__ == "__main__":
     try:
-        train(parse_args())
+        arguments = parse_args()
+        (evaluate if arguments.evaluate else train)(arguments)
     except ValueError as error:
         raise SystemExit(f"error: {error}") from error

@@ -1,6 +1,6 @@
 """Stable-Baselines3 PPO: the users of the association game learn one shared policy.
 
-Needs the `sb3` extra. It prints the share of the optimum, on networks that training never saw.
+Needs the `sb3` extra. It prints the score, a share of the optimum, on networks that training never saw.
 """
 
 import argparse

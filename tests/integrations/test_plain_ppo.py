@@ -1,6 +1,8 @@
 """The plain PyTorch example."""
 
 import runpy
+import shlex
+import subprocess
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -44,3 +46,17 @@ def test_bad_arguments_are_refused_before_training(tmp_path, capsys):
         with pytest.raises(SystemExit):
             ppo.parse_args(["pricing-users", *arguments])
         assert arguments[1] in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["bidding-users", "pricing-provider"])
+def test_the_printed_command_evaluates_the_saved_weights(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    task = ppo.TASKS[name]
+    learner = ppo.train(ppo.parse_args([name, "--scenario=tiny", "--iterations=3", "--out=my weights.pt"]))
+    command = shlex.split(capsys.readouterr().out.splitlines()[-1])
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    report = baselines.evaluate(task.game, "tiny", **{task.role: learner}, **task.options)
+    assert f"trained: score {report.estimate('score'):.3f}," in result.stdout
+    with pytest.raises(ValueError, match=f"trained for {name}, not pricing-users"):
+        ppo.evaluate(ppo.parse_args(["pricing-users", "--evaluate=my weights.pt"]))
