@@ -24,6 +24,14 @@ __all__ = ["BenchMARLTask"]
 class BenchMARLTask(TaskClass):
     """A BenchMARL task of a game. Centralized critics get the global state.
 
+    BenchMARL refuses by name any algorithm that is not listed here.
+
+    | Actions | Games | Algorithms |
+    | --- | --- | --- |
+    | Mixed | Pricing with both roles | MAPPO, IPPO, MASAC, ISAC |
+    | Continuous | Bidding | Those four, MADDPG, IDDPG |
+    | Discrete | All others, and pricing's users or accounts | Those four, IQL, QMIX, VDN |
+
     Args:
         make_env: A function that makes a batched env, such as `pricing_v0.batch_env`.
         scenario: What that function is given as its scenario.

@@ -31,10 +31,12 @@ __all__ = ["RLlibPolicy", "register", "role_of"]
 def register() -> list[str]:
     """Register every game, and every Gymnasium id, with RLlib.
 
-    An `env_config` holds `scenario`, the env's options, and a `seed_offset`; see `training_seed`.
+    An `env_config` holds `scenario`, the env's options, and a `seed_offset`; see `training_seed`. Only the role on turn
+    observes and acts. RLlib's own seeds overlap between runners, so runner r adds 2^32 r to its seeds.
 
     Returns:
-        The names of the multi-agent envs, such as "ua_env/pricing_v0".
+        The names of the multi-agent envs: "ua_env/GAME_v0" for each game, and its other forms, such as
+        "ua_env/pricing_users_v0", "ua_env/bidding_users_v0" and "ua_env/pricing_accounts_v0".
     """
     names = []
     for game, rules in GAMES.items():

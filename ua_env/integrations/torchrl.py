@@ -26,11 +26,19 @@ __all__ = ["TorchRLEnv", "TorchRLPolicy"]
 
 
 class TorchRLEnv(EnvBase):
-    """B games with the batch size [B]. Each role is a group of the size [B, its agents].
+    """B games with the batch size [B]. Each role is a group of the size [B, N], for its N agents.
 
-    A group holds "observation", "action", "reward" and "info", and "action_mask" if the env has masks. The done flags
-    stand at the root, as does the global "state" with `return_state`. An env without `off_turn_observations` shows
-    zeros to a role that is off turn. TorchRL resets for itself, so the env's own autoreset is turned off.
+    | Key | Shape | Note |
+    | --- | --- | --- |
+    | `(role, "observation")` | (B, N, D) | Zeros off turn, with `off_turn_observations=False` |
+    | `(role, "action")` | (B, N), or (B, N, A) if continuous | May be left out off turn |
+    | `(role, "action_mask")` | (B, N, A) | With `action_mask=True` |
+    | `(role, "reward")`, `(role, "info", key)` | (B, N, 1) | |
+    | `"done"`, `"truncated"`, `"terminated"` | (B, 1) | |
+    | `"state"` | (B, S) | With `return_state=True` |
+
+    All games end together, so a reset of only some is refused. TorchRL resets for itself, so the env's own autoreset is
+    turned off.
 
     Args:
         env: A batched env, such as `pricing_v0.batch_env()`.

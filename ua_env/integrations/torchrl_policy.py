@@ -17,6 +17,9 @@ Key = tuple[str, ...]
 class TorchRLPolicy(Stateful):
     """A module from (role, "observation") to (role, "action") as a policy of this package.
 
+    A policy is called only on its turn. So train a recurrent module on two roles with `off_turn_observations=False`, or
+    it is refused. A module with shared weights plays any number of agents.
+
     Args:
         module: The trained module, such as BenchMARL's `experiment.group_policies[role]`.
         role: The group that it plays.
