@@ -11,6 +11,7 @@ import torch
 from benchmarl.algorithms import IppoConfig, IqlConfig, MaddpgConfig, MappoConfig, MasacConfig, QmixConfig
 from benchmarl.experiment import Experiment, ExperimentConfig
 from benchmarl.models import GruConfig, LstmConfig, MlpConfig
+from expected import PAPERS_INTERFERENCE
 from torchrl.envs import ExplorationType, set_exploration_type
 from trained import forgetful
 
@@ -77,6 +78,7 @@ def policies_of(run):
         (pricing_v0.batch_accounts_env, IppoConfig),
     ],
 )
+@PAPERS_INTERFERENCE
 def test_algorithms_update_every_role_and_evaluate(make_env, algorithm, tmp_path):
     run = experiment(make_env, algorithm, tmp_path)
     before = {role: [weight.clone() for weight in loss.parameters()] for role, loss in run.losses.items()}
@@ -91,6 +93,7 @@ def test_algorithms_update_every_role_and_evaluate(make_env, algorithm, tmp_path
     ("make_env", "algorithm"),
     [(pricing_v0.batch_env, IqlConfig), (pricing_v0.batch_env, MaddpgConfig), (handover_v0.batch_env, MaddpgConfig)],
 )
+@PAPERS_INTERFERENCE
 def test_an_algorithm_for_the_other_kind_of_action_is_refused_by_name(make_env, algorithm, tmp_path):
     name = algorithm.__name__.removesuffix("Config")
     with pytest.raises((ValueError, NotImplementedError), match=f"(?i){name}.* not compatible"):
@@ -123,6 +126,7 @@ def test_policies_earn_what_benchmarls_own_rollout_does(game, algorithm, model, 
 
 
 @pytest.mark.parametrize("model", [MLP, GRU], ids=["mlp", "gru"])
+@PAPERS_INTERFERENCE
 def test_a_shared_policy_plays_any_number_of_agents(model, tmp_path):
     run = experiment(handover_v0.batch_env, IppoConfig, tmp_path, model)
     own_totals(run, "user")

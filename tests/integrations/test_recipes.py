@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from expected import PAPERS_INTERFERENCE
 
 sb3 = pytest.importorskip("stable_baselines3")
 
@@ -25,6 +26,7 @@ def brief(game, **changes):
     [*map(brief, RECIPES), brief("pricing", algorithm=sb3.A2C, settings={"policy_kwargs": {"net_arch": [16]}})],
     ids=[*RECIPES, "a2c"],
 )
+@PAPERS_INTERFERENCE
 def test_an_exported_policy_gives_the_models_actions(recipe, tmp_path):
     model = train(recipe)
     export(model, recipe).save(tmp_path / "policy.npz")

@@ -1,7 +1,9 @@
 import gymnasium
 import numpy as np
 import pytest
+from expected import PAPERS_INTERFERENCE
 from trained import forgetful
+from two_envs import assert_two_envs_can_share
 
 from ua_env import association_v0, balancing_v0, baselines, bidding_v0, handover_v0, pricing_v0
 
@@ -34,6 +36,7 @@ def configure(rllib, name, **options):
 
 
 @pytest.mark.parametrize("name", GAMES)
+@PAPERS_INTERFERENCE
 def test_rllib_pairs_each_move_with_the_reward_of_its_round(rllib, name):
     from ray.rllib.env.multi_agent_env_runner import MultiAgentEnvRunner
 
@@ -86,6 +89,11 @@ def test_modules_earn_what_rllibs_own_runner_does(rllib, game, view, use_lstm):
     assert any(expected)
     np.testing.assert_allclose(scored(lambda policy: policy), expected, rtol=1e-4)
     assert np.allclose(scored(forgetful), expected, rtol=1e-3) != use_lstm
+    if use_lstm and game == "association":
+        options = {"scenario": "tiny", "max_rounds": 4, **view}
+        assert_two_envs_can_share(
+            lambda: rllib.RLlibPolicy(runner.module["user"]), "ua_env/AssociationUser-v0", **options
+        )
 
 
 def test_a_module_behind_a_filter_is_refused(rllib):

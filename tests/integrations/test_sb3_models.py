@@ -13,6 +13,7 @@ pytest.importorskip("sb3_contrib")
 import sb3_contrib
 import stable_baselines3 as sb3
 import torch
+from expected import PAPERS_INTERFERENCE
 from sb3_contrib.common.maskable.evaluation import evaluate_policy as evaluate_masked
 from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3.common.callbacks import CheckpointCallback
@@ -20,6 +21,7 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import SubprocVecEnv, VecEnvWrapper, VecFrameStack, VecMonitor, VecNormalize
 from trained import forgetful
+from two_envs import assert_two_envs_can_share
 
 from ua_env import agents, association_v0, balancing_v0, baselines, handover_v0, pricing_v0
 from ua_env.integrations.sb3 import SB3Policy, SB3VecEnv
@@ -144,10 +146,18 @@ def test_memory_follows_the_episodes_of_an_env_and_is_never_shared_between_agent
     policy, env = SB3Policy(model), pricing_v0.parallel_env(**GAME)
     episodes = [agents.run_episode(env, {"provider": uneven_prices, "user": policy}, seed=SEED + n) for n in range(3)]
     np.testing.assert_allclose([each.utilities.sum() for each in episodes], own_returns(model)[:3], atol=1e-4)
-    observations, _ = pricing_v0.users_env(**GAME).reset(seed=0)
-    assert env.action_space("user_0").contains(policy(observations["user_0"]))
+    users = pricing_v0.users_env(**GAME)
+    actions = {agent: policy(seen) for agent, seen in users.reset(seed=0)[0].items()}  # as yet it remembers nothing
+    assert env.action_space("user_0").contains(actions["user_0"])
+    observations, *_ = users.step(actions)
     with pytest.raises(ValueError, match="once in every round"):
-        policy(observations["user_1"])
+        [policy(seen) for seen in observations.values()]
+
+
+@pytest.mark.parametrize("case", ["user recurrent", "user ppo normalize stack"])
+def test_a_policy_with_memory_that_two_envs_share_plays_as_two_would(case):
+    model = trained(case)
+    assert_two_envs_can_share(lambda: SB3Policy(model), "ua_env/PricingUser-v0", provider=uneven_prices, **GAME)
 
 
 @pytest.mark.parametrize(
@@ -276,6 +286,7 @@ def test_a_wrapper_that_only_shapes_rewards_is_let_through_and_left_as_it_was():
         ("association", "controller", partial(gymnasium.make_vec, "ua_env/AssociationController-v0"), {}),
     ],
 )
+@PAPERS_INTERFERENCE
 def test_every_other_seat_earns_what_sb3s_own_loop_does(game, seat, games, options, tmp_path):
     env = VecMonitor(SB3VecEnv(games(num_envs=EPISODES, **GAME, **options)))
     kind = sb3_contrib.MaskablePPO if seat == "account" else sb3.PPO

@@ -2,6 +2,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from expected import PAPERS_INTERFERENCE
 
 pytest.importorskip("torchrl")
 
@@ -27,6 +28,7 @@ ROUTES = [
 
 
 @pytest.mark.parametrize(("batched", "single"), ROUTES)
+@PAPERS_INTERFERENCE
 def test_both_routes_pass_check_env_specs(batched, single):
     native = TorchRLEnv(batched("tiny", 3, max_rounds=2), return_state=True)
     wrapped = PettingZooWrapper(single("tiny", max_rounds=2), categorical_actions=True, return_state=True)
@@ -36,6 +38,7 @@ def test_both_routes_pass_check_env_specs(batched, single):
 
 
 @pytest.mark.parametrize(("batched", "single"), ROUTES)
+@PAPERS_INTERFERENCE
 def test_rollout_replays_a_single_env_across_episodes(batched, single):
     env = TorchRLEnv(batched("tiny", 2, max_rounds=3), return_state=True)
     env.set_seed(4)

@@ -10,6 +10,7 @@ from tensordict.nn import TensorDictModule, TensorDictSequential
 from torchrl.envs import InitTracker, ObservationNorm, RewardSum, TransformedEnv
 from torchrl.modules import GRUModule, LSTMModule, MultiAgentMLP
 from trained import forgetful
+from two_envs import assert_two_envs_can_share
 
 from ua_env import agents, association_v0, baselines, bidding_v0
 from ua_env.integrations.torchrl import TorchRLEnv, TorchRLPolicy
@@ -69,6 +70,13 @@ def test_recurrent_modules_earn_what_torchrls_own_rollout_does(module, options, 
     assert episode.utilities.sum() == pytest.approx(expected[1], rel=1e-4)
     for role, policy in policies.items():
         assert not np.allclose(scored(policies | {role: forgetful(policy)}), expected, rtol=1e-3)
+
+
+def test_a_recurrent_policy_that_two_envs_share_plays_as_two_would():
+    env, actors = recurrent_setup(association_v0)
+    assert_two_envs_can_share(
+        lambda: TorchRLPolicy(actors["user"], "user", env=env), "ua_env/AssociationUser-v0", **GAME
+    )
 
 
 def test_a_recurrent_module_needs_an_env_whose_steps_a_policy_can_repeat():

@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
+from expected import PAPERS_INTERFERENCE
 
 from ua_env import baselines
 from ua_env.integrations import training_seed
@@ -43,6 +44,7 @@ def test_a_short_run_beats_random(script, needs, iterations, monkeypatch):
 
 
 @pytest.mark.parametrize(("game", "role"), [("handover", "user"), ("balancing", "station")])
+@PAPERS_INTERFERENCE
 def test_a_short_cellular_run_beats_random(game, role, monkeypatch, capsys):
     pytest.importorskip("stable_baselines3")
     monkeypatch.setattr(sys, "argv", ["example", "--scenario=small", "--iterations=10", "--test-episodes=4"])
@@ -51,7 +53,6 @@ def test_a_short_cellular_run_beats_random(game, role, monkeypatch, capsys):
     assert scores(capsys.readouterr().out)["trained"] > random["score"].mean()
 
 
-@pytest.mark.filterwarnings("ignore:this scenario leaves out")
 @pytest.mark.parametrize(
     ("script", "game", "role", "arguments"),
     [
@@ -60,6 +61,7 @@ def test_a_short_cellular_run_beats_random(game, role, monkeypatch, capsys):
         ("clone_policy.py", "handover", "user", ["--episodes=2", "--updates=50"]),
     ],
 )
+@PAPERS_INTERFERENCE
 def test_a_short_run_of_ones_own_method_beats_random(script, game, role, arguments, monkeypatch, capsys):
     pytest.importorskip("stable_baselines3")
     monkeypatch.setattr(sys, "argv", ["example", "--scenario=small", "--test-episodes=4", *arguments])
