@@ -19,8 +19,9 @@ game is then as it was before that step, and a built-in opponent that had answer
 the function.
 
 A Gymnasium env's `spec.to_json()` stores a `Scenario`, a `Network`, a list of either or a `Replay` whole, and
-`gymnasium.make(EnvSpec.from_json(text))` rebuilds the env. A file's name is stored as the name. Code, such as a
-`reward_fn`, a policy object or a `CustomChannel`, cannot be stored, and raises a `TypeError`.
+`gymnasium.make(EnvSpec.from_json(text))` rebuilds the env. Reading them runs no code. Code, such as a `reward_fn`, a
+policy object or a `CustomChannel`, cannot be stored, and raises a `TypeError`. The name of a file or of a policy is
+stored as that name, and is loaded again as the env is made, just as the spec's entry point is.
 """
 
 from ua_env.envs.batch import BatchEnv
