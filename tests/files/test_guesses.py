@@ -1,13 +1,11 @@
 """Files that tempt a reader to guess. Each is read by the command and in Python, and each remedy is followed."""
 
-import ast
-import re
-import shlex
 import warnings
 from typing import NamedTuple
 
 import numpy as np
 import pytest
+from files.advice import first_remedy
 from files.deployments import build_scenario
 from scipy import io
 
@@ -21,8 +19,8 @@ def rates(found):
     return np.round([each.rates for each in found] if isinstance(found, list) else found.rates, 6).tolist()
 
 
-def snr_db(network):
-    return np.round(10 * np.log10(2**network.rates - 1), 1).tolist()
+def snr_db(network, best_along=()):
+    return np.round(10 * np.log10(2 ** network.rates.max(axis=best_along) - 1), 1).tolist()
 
 
 def site(field):
@@ -34,7 +32,10 @@ def movers(scenario):
 
 
 class Case(NamedTuple):
-    """`kind` is the flag that takes the file. `says` is in the warning or refusal, whose remedy is followed."""
+    """`kind` is the flag that takes the file. `says` is in the warning or refusal, whose remedy is followed.
+
+    `answer` is the column to name, if the remedy asks for one.
+    """
 
     kind: str
     text: str
@@ -42,6 +43,7 @@ class Case(NamedTuple):
     right: object
     says: str = ""
     options: dict = {}  # noqa: RUF012
+    answer: str = ""
 
 
 BUDGET = {"quantity": "path_loss", "noise_dbm": -90}
@@ -143,14 +145,120 @@ CASES = {
     ),
     "a uid": Case("trace", "uid,t,x,y\na,0,0,0\nb,1,90,90\na,2,9,0\n", movers, [2, 1]),
     "an unknown id": Case("trace", "who,t,x,y\na,0,0,0\nb,1,90,90\na,2,9,0\n", movers, [2, 1], "--columns id=who"),
-    "a node": Case("trace", "node,t,x,y\n1,0,0,0\n2,1,90,90\n1,2,9,0\n", movers, [2, 1], "or id= for none"),
+    "nodes": Case("trace", "node,t,x,y\n1,0,0,0\n2,0,90,90\n1,2,9,0\n", movers, [2, 1]),
     "two fixes a second": Case("trace", DRIVE, movers, [3]),
+    # Headers that are partly understood.
+    "positions beside losses": Case(
+        "network", "ue,posX,pos y,A,B\nu,31.5,140,100,90\n", snr_db, [[30, 40]], "'posX', 'pos y'", BUDGET
+    ),
+    "the time last": Case(
+        "network",
+        "SNR 1 (dB),SNR 2 (dB),epoch_s\n9,4,0\n7,5,1\n",
+        lambda n: [*map(snr_db, n)],
+        [[[9, 4]], [[7, 5]]],
+        "time=epoch",
+    ),
+    "times as labels": Case(
+        "network", "Log date,A\n30/01/2027,2.5\n01/02/2027,3\n", rates, [[[2.5]], [[3]]], "if it holds times"
+    ),
+    "stations as labels": Case("network", "site,u,v\nA,2.5,3\n", rates, [[2.5], [3]], "if it holds stations"),
+    "serving links only": Case(
+        "network", "imsi,enb,se\n4,1,6\n5,2,3\n6,1,2\n", rates, [[6, 0], [0, 3], [2, 0]], "station=enb"
+    ),
+    "whole numbers among fractions": Case(
+        "network", "A,zone\n2.5,7\n3.5,4\n4.5,7\n5.5,4\n", rates, [[2.5], [3.5], [4.5], [5.5]], "'zone'"
+    ),
+    "an edge list": Case(
+        "network",
+        "rx,tx,weight\n0,0,2.5\n0,1,3\n1,0,4\n",
+        rates,
+        [[2.5, 3], [4, 0]],
+        "Found: 'weight'",
+        {"quantity": "rate"},
+        "weight",
+    ),
+    "an uplink SNR": Case("network", "ue,bs,avgUlSnr\nu,A,11\nu,B,2\n", snr_db, [[11, 2]], "are called 'avgUlSnr'"),
+    "an SINR below 0": Case("network", "ue,bs,PDSCH SINR\nu,A,-11\nu,B,2\n", snr_db, [[-11, 2]], "at least 0"),
+    "hours": Case(
+        "trace", "Time (hours),x,y\n0,0,0\n0.25,900,0\n", lambda s: s.trace.duration, 900, "time=Time (hours)"
+    ),
+    "a unit out of place": Case(
+        "trace",
+        "minutes_in,x,y\n0,0,0\n2,90,0\n",
+        lambda s: s.trace.duration,
+        120,
+        "in seconds",
+        {"columns": {"time": "minutes_in"}},
+    ),
+    "a unit that is not known": Case(
+        "sites",
+        "E (Meter ETRS),N,tier\n0,0,macro\n",
+        site("positions"),
+        [[0, 0]],
+        "in metres",
+        {"columns": {"x": "E (Meter ETRS)", "y": "N"}},
+    ),
+    # Results that cannot be meant.
+    "received powers": Case(
+        "network",
+        "ue,bs,loss,power_dbm\nu,A,100,-60\nv,B,90,-50\n",
+        lambda n: snr_db(n, 1),
+        [30, 40],
+        "looks received",
+        BUDGET,
+    ),
+    "powers that differ": Case(
+        "network", "ue,bs,loss,power_dbm\nu,A,100,3\nv,A,90,9\n", snr_db, [[30], [40]], "but 3 above", BUDGET
+    ),
+    "a tracer's mark": Case(
+        "network", "ue,A,B\nu,100,250\n", lambda n: (n.rates > 0).tolist(), [[1, 0]], "as weak as 250", BUDGET
+    ),
+    "a logger's mark": Case(
+        "network", "ue,bs,sinr_db\nu,A,0\nu,B,-999.9\n", lambda n: (n.rates > 0).tolist(), [[1, 0]], "as weak as -999.9"
+    ),
+    "one phone's RNTIs": Case(
+        "network",
+        "t,pci,rate,rnti\n0,1,2,70\n1,1,3,70\n2,1,4,0\n3,1,5,70\n",
+        rates,
+        [[[2]], [[3]], [[4]], [[5]]],
+        "no two appear",
+    ),
+    "a counter of bytes": Case(
+        "trace", "t,x,y,RX\n0,0,0,40\n1,5,0,40\n2,9,0,90\n3,15,0,90\n", movers, [4], "no two appear"
+    ),
+    "a counter of rows": Case("trace", "id,t,x,y\n1,0,0,0\n2,1,5,0\n3,2,9,0\n", movers, [3], "one moment only"),
+    "pandas' index": Case(
+        "network", ",time,A\n0,0,2.5\n1,0,3\n2,1,4\n3,1,5\n", rates, [[[2.5], [3]], [[4], [5]]], "one moment only"
+    ),
+    "negative losses": Case("network", "ue,bs,pathloss\nu,A,-100\n", snr_db, [[30]], "above 0 dB", {"noise_dbm": -90}),
+    "exact copies": Case("network", "t,ue,bs,rate\n0.5,u,A,2\n0.5,u,A,2\n1,u,A,3\n", rates, [[[2]], [[3]]]),
+    "an unknown time": Case(
+        "network", "ue,bs,rate,subframe_ms\nu,A,2,0\nu,A,3,1\n", rates, [[[2]], [[3]]], "repeats the link"
+    ),
+    "a first link that is blank": Case("network", "ue,rate,bs\nu,,A\nu,2.5,B\n", rates, [[0, 2.5]], "no_link='blank'"),
+    "a trace without a header": Case(
+        "trace", "0;POINT(300 0)\n9;POINT(310 0)\n", movers, [2], "counts the columns", {}, "1"
+    ),
+    "an ignored weight": Case("network", "ue,A,weight\nu,2.5,heavy\n", rates, [[2.5]], "ignores the column"),
+    "devices": Case("network", "Device,A,B\n31,12,8\n14,10,6\n", rates, [[12, 8], [10, 6]]),
+    "codes above capacities": Case("network", "code,A\n7,5\n4,9\ncapacity,2\n", rates, [[5], [9]]),
+    "the day first": Case(
+        "trace", "time,x,y\n12/06/2027 23:59:50,0,0\n13/06/2027 00:00:10,90,0\n", lambda s: s.trace.duration, 20
+    ),
+    "the month first": Case(
+        "trace", "date,time,x,y\n06/30/2027,23:59:50,0,0\n07/01/2027,00:00:10,90,0\n", lambda s: s.trace.duration, 20
+    ),
     # What a release read correctly, with the values that it gave.
     "a station called Bus": Case("network", "Bus,Zoo\n6,4\n2,7\n", rates, [[6, 4], [2, 7]], "read as a station", {}),
     "buses in the rows": Case("network", "bus,Zoo\n0,4\n1,7\n", rates, [[4], [7]]),
     "stations called East and Long": Case("network", "East,Long\n6.5,4\n", rates, [[6.5, 4]]),
     "a station called Station": Case(
-        "network", "name,Station,Zoo,Dock\nx1,6,4,2\nx2,3,5,8\n", rates, [[6, 4, 2], [3, 5, 8]]
+        "network",
+        "name,Station,Zoo,Dock\nx1,6,4,2\nx2,3,5,8\n",
+        rates,
+        [[6, 4, 2], [3, 5, 8]],
+        "",
+        {"columns": ["Station", "Zoo", "Dock"]},
     ),
     "a power that rates do not use": Case("network", "ue,bs,rate,power\nu,A,3,high\nv,A,4,low\n", rates, [[3], [4]]),
     "a phone's power beside RSRP": Case(
@@ -162,11 +270,15 @@ CASES = {
     "a station called Round": Case(
         "network", "Round,Zoo\n6,4\n2,7\n", rates, [[6, 4], [2, 7]], "", {"columns": {"time": ""}}
     ),
-    "a station called Date": Case("network", "step,Date,Name\n0,6.5,4\n1,2,7\n", rates, [[[6.5, 4]], [[2, 7]]]),
-    "values called power": Case("network", "ue,bs,power,weight\nu,1,3.5,1\nu,2,4,1\n", rates, [[3.5, 4]]),
+    "a station called Date": Case(
+        "network", "step,Date,Name\n0,6.5,4\n1,2,7\n", rates, [[[6.5, 4]], [[2, 7]]], "", {"columns": ["Date", "Name"]}
+    ),
+    "values called power": Case(
+        "network", "ue,bs,power,weight\nu,1,3.5,1\nu,2,4,1\n", rates, [[3.5, 4]], "are called 'power'"
+    ),
     "a site called # 7": Case("sites", "name,x,y,tier\n# 7,0,0,macro\n", lambda s: s.sites.names, ("# 7",)),
-    "a station called Band": Case(
-        "network", "ue,Band,Net\nu,100,90\nv,90,100\n", snr_db, [[30, 40], [40, 30]], "", BUDGET
+    "a station called Net": Case(
+        "network", "ue,Radio,Net\nu,100,90\nv,90,100\n", snr_db, [[30, 40], [40, 30]], "", BUDGET
     ),
     "a power supply": Case("sites", "x,y,tier,Site power\n0,0,macro,diesel\n", lambda s: s.sites.power_dbm, None),
 }
@@ -174,17 +286,9 @@ CASES = {
 
 def flags_of(options):
     for name, value in options.items():
-        text = ",".join(map("=".join, value.items())) if isinstance(value, dict) else value
+        text = list(map("=".join, value.items())) if isinstance(value, dict) else value
+        text = ",".join(text) if isinstance(text, list) else text
         yield f"--{name.replace('_', '-')}={text}"
-
-
-def first_remedy(message):
-    """The first Python argument in a message, and the flags that follow it in brackets."""
-    if "labels=" in message:
-        return {"labels": "columns"}, ["--labels=columns"]
-    name, value, flags = re.search(r"(\w+)=(\{.*?\}|'\w+'|True|False)[^(]*\((--[^)]*(?:\)')?)\)", message).groups()
-    value, flags = ast.literal_eval(value), shlex.split(flags)
-    return {name: value}, flags + [value] * (len(flags) == 1 and isinstance(value, str))
 
 
 @pytest.fixture
@@ -223,7 +327,7 @@ def test_a_file_is_read_right_or_names_the_remedy_that_makes_it_so(both_routes, 
     result, said = both_routes(case, {}, [])
     if case.says:
         assert case.says in said
-        result, said = both_routes(case, *first_remedy(said))
+        result, said = both_routes(case, *first_remedy(said, case.answer))
     assert (case.look(result), said) == (case.right, "")
 
 

@@ -77,6 +77,9 @@ def test_a_mark_means_no_link(write, text, mark, no_link):
         ("ue,cell,rate,weight\n1,1,4,1\n1,2,5,2\n", {}, "row 3: weights of '1'"),
         ("% time\tcellId\tIMSI\trsrp\tsinr\n0.2\t1\t1\t4e-15\t12.5\n", {}, "value=HEADER.*'rsrp', 'sinr'"),
         ("ue,cell,rate\n1,1,4\n", {"columns": {"value": "speed"}}, "value as 'speed'"),
+        ("7,-80\n7,-81\n", {"columns": {"station": 1, "value": 2}}, "users or of times.*NUMBER"),
+        ("t,ue,cell,rate\n0.5,1,1,4\n0.5,1,1,5\n", {}, "with another value; remove one"),
+        ("date,time,A\n25/06/2027,9:00:00,2\n06/26/2027,9:00:00,3\n", {}, "row 3: the time"),
         ("a\n4\n", {"sheet": "one"}, "only to a workbook"),
     ],
 )
@@ -101,6 +104,11 @@ def test_what_cannot_be_right_is_refused(write, text, options, message):
         ("ue,cell,rate\nu,12,2.5\nv,12.0,3\n", {}, "two stations"),
         ("t,u\n5.5,2\n2.5,4\n", {}, "'t' is read as a station"),
         ("7,3,5\n6.5,2.5,1.5\n1.5,7.5,3.5\n", {}, "row 1.*labels="),
+        ("from,to,weight\n0,0,2.5\n0,1,3\n1,0,4\n", {}, "user=1,station=2,value=3"),
+        ("ue,a,b\nu,2.5,1\nv,3,4\nantennas per site,4,2\n", {}, "remove the row 'antennas per site'"),
+        ("ue,a,b\nu,2.5,1\n# v,3,4\n", {}, "look like data: row 3"),
+        ("ue,a\nu,90.5\n", {"path_loss": True, "power_dbm": -60}, "nearly all rates are near 0"),
+        ("ue,cell,rate\nRené,a,2\n".encode() + "René,b,3\n".encode("cp1252"), {}, "Part of it looks like UTF-8"),
         ("7,3,6.5\n7,5,2.5\n9,3,1.5\n", {}, "user=1,station=2,value=3"),
     ],
 )
@@ -133,7 +141,7 @@ def test_ids_are_no_stations_and_long_tables_are_pivoted(write, text, columns):
 
 
 def test_a_column_of_fractions_is_a_station_whatever_its_name(write):
-    assert Network.load(write("Track,Station\n6.5,2\n3,1\n"), 1).station_names == ("Track", "Station")
+    assert Network.load(write("Track,Station\n6.5,2\n3,1.5\n"), 1).station_names == ("Track", "Station")
 
 
 def test_a_long_table_names_its_quantity_and_describes_its_stations(write, notes):
@@ -161,6 +169,28 @@ def test_matlab_files_bring_their_link_budget_and_sparse_links(tmp_path):
     with pytest.raises(ValueError, match=r"variable=.*'s.near' \(2, 2\), 's.far'"):
         Network.load(tmp_path / "a.mat", 1)
     assert Network.load(tmp_path / "a.mat", 1, variable="far").rates[0, 0] == 5
+
+
+def test_of_several_arrays_the_one_matrix_is_read_or_the_matrices_are_listed(tmp_path):
+    np.savez(tmp_path / "a.npz", R=SNR / 100, channels=np.ones((2, 2, 4)))
+    with pytest.warns(UserWarning, match="variable='R'"):
+        assert Network.load(tmp_path / "a.npz", 1) == Network.load(tmp_path / "a.npz", 1, variable="R")
+    np.savez(tmp_path / "a.npz", **dict.fromkeys("abcdefghijklmnopqrstuvwxyz", 1), places=SNR, sinr=np.ones((2, 2, 4)))
+    with pytest.raises(ValueError, match=r"Found: 'places' \(2, 2\), 'sinr' \(2, 2, 4\)$"):
+        Network.load(tmp_path / "a.npz", 1)
+
+
+def test_a_radio_map_is_not_played_as_users_by_stations(tmp_path):
+    gains = 10 ** -np.random.default_rng(0).uniform(7, 13, (3, 8, 8))
+    arrays = {"path_gain": gains, "cell_centers": np.zeros((8, 8, 3))}
+    np.savez(tmp_path / "a.npz", **arrays)
+    io.savemat(tmp_path / "a.mat", {"map": arrays})
+    for source in (tmp_path / "a.npz", tmp_path / "a.mat", gains):
+        with pytest.raises(ValueError, match=r"Scenario\.from_radio_map \(--radio-map\)"):
+            Network.load(source, 1, time_axis=0)
+    with pytest.warns(UserWarning, match="--radio-map"):
+        Network.load(gains, 1, quantity="gain")
+    assert len(Network.load(gains, 1, quantity="gain", time_axis=0)) == 3
 
 
 STACK = np.arange(2.5, 26).reshape(4, 3, 2)

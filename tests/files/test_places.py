@@ -8,6 +8,8 @@ import pytest
 from files.deployments import read_deployment
 
 from ua_env import Scenario
+from ua_env.files import deployment
+from ua_env.files.places import PlaceOptions
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.*no column gives the tier")
 
@@ -26,6 +28,28 @@ def test_a_list_of_cells_keeps_their_equipment(write):
     sites = sites_of(write(text))
     assert (sites.is_macro, sites.power_dbm) == ((True, False, True), (46, 24, 46))
     assert (sites.antennas, sites.capacity) == ((32, 4, 64), (8, 2, None))
+
+
+def test_a_shared_position_joins_two_enodebs_only_on_one_mast():
+    cells = {256: 0, 257: 600, 512: 600, 513: 1200, 768: 1200, 769: 3000, 1024: 5000, 1025: 5010, 1280: 5010}
+    table = (
+        {"cell": [*cells], "x": [*cells.values()]}
+        | {"radio": ["LTE"] * 9}
+        | dict.fromkeys(("mcc", "net", "y"), [1] * 9)
+    )
+    with pytest.warns(UserWarning, match="of LTE 1-1 eNB 3 lie over 1 km apart.*merge=True"):
+        sites = sites_of(table, tier="macro")
+    assert [round(x) for x, _ in sites.positions] == [300, 900, 2100, 5007]
+    assert sites_of(table, tier="macro", merge=True) == sites
+
+
+def test_a_trace_without_sites_must_lie_among_the_scenarios_stations():
+    far = {"trace": {"t": [0, 9], "x": [4e5, 4e5 + 20], "y": [3e5, 3e5]}}
+    with pytest.raises(ValueError, match=r"500 km from the sites.*--sites"):
+        deployment.read_deployment(far, PlaceOptions(), {})
+    with pytest.warns(UserWarning, match="500 km from the sites"):
+        deployment.read_deployment(far, PlaceOptions())
+    assert deployment.read_deployment(far, PlaceOptions(), {"sites": sites_of({"x": [4e5], "y": [3e5]})})["trace"]
 
 
 @pytest.mark.parametrize(
@@ -107,7 +131,9 @@ def test_the_suggested_box_holds_the_most_sites():
     ("kind", "text", "options", "message"),
     [
         ("sites", "time,x,y,pci,rsrp\n0,0,0,7,-90\n1,40,0,7,-95\n", {}, "measurement log.*rows 2 and 3"),
-        ("sites", "code,where\nS1,\"{ 'lon': 8.1, 'lat': 50.1 }\"\n", {}, "no header names the coordinates"),
+        ("sites", "code,where\nS1,\"{ 'lon': 8.1, 'lat': 50.1 }\"\n", {}, "no header names the coordinates.*split it"),
+        ("sites", "wkt\nSRID=3857;POINT(9000 7000)\n", {}, "EPSG:3857; export them in WGS 84"),
+        ("sites", "name;wkt\nA;POINT (500,5 700,5)\n", {"unit": "m"}, "row 2: expected the form POINT"),
         ("sites", "x,y\n0,0\n0.9,0.8\n", {}, "unit='km'"),
         ("sites", "x,y,power_w\n0,0,0\n", {}, "row 2: a power in watts"),
         ("sites", "x,y\nfar,near\n", {"skip_bad_rows": True}, "every row is bad; row 2"),
@@ -159,10 +185,11 @@ def test_bad_options_are_refused(options, message):
         ("sites", "x,y,power_dbm\n0,0,120\n", "power_w="),
         ("sites", "x,y,height\n0,0,roof\n", "height 'roof'"),
         ("sites", "name,x,y\nEsso,0,0\nTotal,300,400\n", "row 3.*'Total'"),
+        ("sites", "name,x,y\nA,0,0\n# B,300,400\n", "look like data: row 3"),
         ("users", "x,y\n0.1,0.2\n0.7,0.6\n0.3,0.3\n", "unit of the sites"),
         ("users", "x,y\n30000,0\n", "29 km from the sites"),
         ("users", "time,x,y\n0,100,100\n1,110,100\n", "--trace"),
-        ("trace", "id,t,x,y\nBus,0,0,0\nbus,1,9,0\n", "'Bus' and 'bus' are read as two users"),
+        ("trace", "id,t,x,y\nBus,0,0,0\nbus,0,9,0\n", "'Bus' and 'bus' are read as two users"),
         ("trace", "t,x,y\n23:59:58,0,0\n23:59:59,9,0\n00:00:00,18,0\n00:00:01,27,0\n", "midnight"),
         ("trace", "time,x,y\n0,100,100\n1000,110,100\n", "0.01 m/s"),
     ],

@@ -12,7 +12,7 @@ from ua_env.files import sites
 from ua_env.files.formats.limits import MAX_TRACE_BYTES
 from ua_env.files.formats.opening import has_sheets
 from ua_env.files.formats.table import TableLike
-from ua_env.files.places import PlaceOptions, Places, Plane, first_move, time_columns
+from ua_env.files.places import MAX_SPREAD, PlaceOptions, Places, Plane, first_move, time_columns
 from ua_env.files.tables import check_options_used
 from ua_env.files.traces import read_trace
 
@@ -21,8 +21,10 @@ MEANINGS = {"sites": tuple(sites.FIELDS), "user_positions": ("user", "time"), "t
 _FAR_FROM_SITES = 10_000.0
 
 
-def read_deployment(sources: Mapping[str, TableLike], options: PlaceOptions) -> dict[str, Any]:
-    """The scenario's fields that these tables give. Each is under the name of its field."""
+def read_deployment(
+    sources: Mapping[str, TableLike], options: PlaceOptions, scenario: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """The scenario's fields that these tables give, by name. `scenario` has its other fields, if they are known."""
     if "user_positions" in sources and ("sites" not in sources or "trace" in sources):
         raise ValueError("a file of user positions needs sites, and cannot be combined with a trace")
     files, workbooks = {}, []
@@ -52,8 +54,10 @@ def read_deployment(sources: Mapping[str, TableLike], options: PlaceOptions) -> 
                 users = fields[kind].arrays()[1].T
             if plane is None:
                 note("with no sites (--sites), the positions are taken to be in the scenario's own coordinates")
-            else:
-                _warn_if_apart(users, np.array(fields["sites"].positions))
+            # Without sites or a map, the stations lie about the origin.
+            if not (known := {**(scenario or {}), **fields}).get("radio_map"):
+                stations = np.array(getattr(known.get("sites"), "positions", [(0.0, 0.0)]))
+                _check_near(users, stations, sure=scenario is not None)
     return fields
 
 
@@ -71,11 +75,14 @@ def _read_users(places: Places, plane: Plane) -> Floats:
     return plane.metres(places, np.array([point for _, point in located]), [row.line for row, _ in located])
 
 
-def _warn_if_apart(users: Floats, stations: Floats) -> None:
-    """Users far from the sites, or all on one spot among them, are probably in other coordinates."""
+def _check_near(users: Floats, stations: Floats, sure: bool) -> None:
+    """Users far from the stations, or all on one spot among them, are probably in other coordinates."""
     middle, low, high = np.median(users, axis=0), stations.min(axis=0), stations.max(axis=0)
     gap, extent = np.linalg.norm(middle - middle.clip(low, high)), np.ptp(users, axis=0).max()
+    text = f"the users are {gap / 1000:,.0f} km from the sites; give sites (--sites) in their origin and unit (--unit)"
+    if gap > MAX_SPREAD and sure:
+        raise ValueError(text)
     if gap > _FAR_FROM_SITES:
-        warn(f"the users are {gap / 1000:,.0f} km from the sites; do both files use one origin and unit (--unit)?")
+        warn(text)
     elif len(users) > 2 and 0 < extent < min(10, (high - low).max() / 100):
         warn(f"all users lie within {extent:.3g} m; do they have the unit of the sites (--unit)?")

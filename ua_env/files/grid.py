@@ -9,7 +9,7 @@ from ua_env.files.formats.numbers import is_number, is_value
 from ua_env.files.formats.table import Row, Table, filled_width
 from ua_env.files.links import FIELDS, LinkOptions
 from ua_env.files.tables import SAMPLE_ROWS, TableReader, has_fractions, is_comment
-from ua_env.files.vocabulary import USER_WORDS, header_key, match, named_quantity
+from ua_env.files.vocabulary import header_key, match, named_quantity
 from ua_env.radio.labels import counts_up
 
 LABELS_ADVICE = "say what is labelled with labels='none', 'rows', 'columns' or 'both' (--labels)"
@@ -24,7 +24,8 @@ class Grid(TableReader):
     def __init__(self, table: Table, options: LinkOptions) -> None:
         self._options = options
         delimiter = next((each for each in table.delimiters if self._splits(table, each)), ",")
-        rows = (row for row in table.rows(delimiter) if table.headed or not is_comment(row))
+        comments: list[Row] = []
+        rows = table.rows(delimiter) if table.headed else _without_comments(table.rows(delimiter), comments)
         sample = list(islice(rows, SAMPLE_ROWS))
         header, start = (sample[0], 1) if table.headed and sample else self._find_header(sample)
         if not (body := sample[start:]):
@@ -44,6 +45,7 @@ class Grid(TableReader):
             )
         checked = _of_one_width(chain(body, rows), body[0].line, width)
         super().__init__([""] * (width - len(names)) + names, checked, delimiter, options, _MEANINGS)
+        self.comments = comments
 
     def _holds_values(self, row: Row) -> bool:
         marks = self._options.no_link_marks[0] - {""}
@@ -61,14 +63,17 @@ class Grid(TableReader):
 
     def _find_header(self, sample: list[Row]) -> tuple[Row | None, int]:
         """The row of column labels, if any, and the index of the first row of the body."""
-        labels = self._options.labels
+        labels, blanks = self._options.labels, "" in self._options.no_link_marks[0]
         start = next((index for index, row in enumerate(sample) if self._holds_values(row)), len(sample))
         if start == len(sample):
             return None, start
         first, width = sample[start], filled_width(sample[start].cells)
-        # A title fills one cell, where a header fills nearly all. Below a header, one cell is a user without links.
-        top = start
-        while top and width > 1 and filled_width(sample[top - 1].cells) == 1 and len(sample[top - 1].cells) >= width:
+        # A title fills one cell, where a header fills nearly all. Below a header, blanks are missing links.
+        top, filled = start, [sum(map(bool, row.cells)) for row in sample]
+        while top and len(cells := sample[top - 1].cells) >= width > 1:
+            has_gaps = "" in cells[0 if blanks else 1 : width] and filled[top - 1] < max(filled[:top])
+            if filled_width(cells) > 1 and not has_gaps:
+                break
             top -= 1
         above = sample[top - 1].cells if top and labels not in ("none", "rows") else []
         blank_corner = width == 2 and above[:1] == [""] and not is_number(first.cells[0])
@@ -78,7 +83,7 @@ class Grid(TableReader):
         numbered = bool(header_key(corner)) or counts_up(others) or not all(map(is_value, filter(None, others)))
         if labels in ("columns", "both") or (labels is None and numbered and self._is_corner(corner)):
             return first, start + 1
-        if top < start and "" in self._options.no_link_marks[0] and not is_value(corner):
+        if top < start and blanks and not is_value(corner):
             warn(f"row {sample[top].line} is read as a title; if it is a user without links, give the table a header")
         return None, start
 
@@ -86,6 +91,8 @@ class Grid(TableReader):
         firsts = [row.cells[0] for row in body]
         if not any(map(is_value, firsts)):
             return any(firsts) or header is None or self._is_corner(header.cells[0])
+        if any(match(each, row.cells[0], row.cells[1:]) for row in body for each in FIELDS):  # as "capacity"
+            return True
         if header is None:
             return False
         if filled_width(header.cells) == width - 1:  # R writes no corner above its row names
@@ -93,13 +100,21 @@ class Grid(TableReader):
         if has_fractions(firsts) or not self._is_corner(corner := header.cells[0]):
             return False
         is_log = any(match("time", cell) or named_quantity(cell) for cell in header.cells)
-        if not re.fullmatch(USER_WORDS, header_key(corner)) or counts_up(firsts) or is_log:
+        if header_key(corner) not in ("bus", "track") or counts_up(firsts) or is_log:
             return True
         # A station may be called "Bus" too. Its numbers are then like those of the other stations.
         others = [cell for row in body for cell in row.cells[1:width] if is_number(cell)]
         unlike = has_fractions(others) or not _shapes(firsts) & _shapes(others)
         warn(f"the column {corner!r} is read as {'the users' if unlike else 'a station'}; to be sure, {LABELS_ADVICE}")
         return unlike
+
+
+def _without_comments(rows: Iterator[Row], comments: list[Row]) -> Iterator[Row]:
+    for row in rows:
+        if is_comment(row):
+            comments.append(row)
+        else:
+            yield row
 
 
 def _shapes(numbers: list[str]) -> set[str]:

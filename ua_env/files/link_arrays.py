@@ -1,5 +1,6 @@
 """Links in NumPy and MATLAB files: which array is the matrix, and what the others are."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,8 @@ import numpy as np
 from ua_env._messages import listing, note, warn
 from ua_env._support import Array, check_choice
 from ua_env.files.formats.text import check_version
-from ua_env.files.links import FIELDS, LinkOptions, LinkTable
-from ua_env.files.vocabulary import header_key, match, named_quantity, to_dbm
+from ua_env.files.links import FIELDS, RADIO_MAP_ADVICE, LinkOptions, LinkTable
+from ua_env.files.vocabulary import header_key, hinted_quantity, match, named_quantity, to_dbm
 from ua_env.radio import network
 from ua_env.radio.checks import as_numbers, as_vector
 
@@ -89,8 +90,12 @@ def _own_name(name: str) -> str:
 
 def _find_matrix(arrays: dict[str, Array], options: LinkOptions) -> str:
     """The array that `variable` names, or that is named for its quantity, or the only matrix."""
-    if options.variable in arrays:
-        return str(options.variable)
+    asked = str(options.variable or "")
+    if {"path_gain", "cell_centers"} <= set(map(_own_name, arrays)) and _own_name(asked) in ("", "path_gain"):
+        raise ValueError(f"path_gain and cell_centers are a map of places, and not users' links; {RADIO_MAP_ADVICE}")
+    for name in (asked, re.sub(r"\.(\w+)\{(\d+)\}$", r"(\2).\1", asked)):  # s.rates{2} is s(2).rates
+        if name and name in arrays:
+            return name
     names = [name for name in arrays if options.variable in (None, *name.split("."))]
     if options.variable is not None and not names:
         check_choice("variable", options.variable, list(arrays)[:30])
@@ -107,8 +112,12 @@ def _find_matrix(arrays: dict[str, Array], options: LinkOptions) -> str:
         others,
     ]
     candidates = next(filter(None, choices), [])
+    flat = [name for name in candidates if arrays[name].ndim == 2]
+    if len(flat) == 1 < len(candidates) and not any(hinted_quantity(name) for name in {*candidates} - {*flat}):
+        warn(f"read the one 2-D array, {flat[0]!r}; variable={flat[0]!r} (--variable) says so, or names another")
+        return flat[0]
     if len(candidates) != 1:
-        found = listing((f"{name!r} {array.shape}" for name, array in arrays.items()), 20) or "nothing"
+        found = listing((f"{name!r} {arrays[name].shape}" for name in matrices or arrays), 20) or "nothing"
         raise ValueError(f"cannot tell which array is the matrix; name it with variable= (--variable). Found: {found}")
     return candidates[0]
 
@@ -121,5 +130,6 @@ def _time_axis(shape: tuple[int, ...], options: LinkOptions, capacity: Any, matl
     fitting = [axis for axis in axes if np.delete(shape, axis)[0 if options.transpose else 1] == count > 1]
     axis = (fitting or axes)[0]
     text = f"the shape {shape} is read with time {'last' if axis else 'first'}"
-    (note if len(fitting) == 1 else warn)(f"{text}; time_axis={axis} (--time-axis) says so, or gives another axis")
+    text += f"; time_axis={axis} (--time-axis) says so, or gives another axis"
+    (note if len(fitting) == 1 else warn)(f"{text}. If two axes are a grid of places, {RADIO_MAP_ADVICE}")
     return axis

@@ -11,19 +11,18 @@ import numpy as np
 
 from ua_env._messages import listing, note, warn
 from ua_env._support import Floats, Ints
-from ua_env.files.formats.numbers import MISSING_WORDS, is_clock_time, is_value
+from ua_env.files.formats.numbers import MISSING_WORDS
 from ua_env.files.formats.table import Row, TableLike
-from ua_env.files.grid import LABELS_ADVICE, Grid
+from ua_env.files.grid import Grid
 from ua_env.files.links import FIELDS, FROM_POWER, LinkOptions, LinkTable
+from ua_env.files.matrix_checks import NO_LINKS, check_hidden_labels, check_labels, station_doubt
 from ua_env.files.tables import TimeReader, check_options_used, has_fractions, option
-from ua_env.files.vocabulary import QUANTITIES, Column, header_key, is_known, match, named_quantity
+from ua_env.files.vocabulary import QUANTITIES, Column, header_key, is_known, match, named_quantity, words_of
 from ua_env.radio.checks import check_size
 from ua_env.radio.labels import warn_of_lookalikes
 
-#: What a matrix cannot hold, in a row or a column.
-_NO_LINKS = ("total", "coordinate")
-_DERIVED = "(serving|best|max|min|strongest|selected|assigned|avg|mean|total).*|speed|distance.*|z|users?|ue"
-_PICK = "pick the stations with columns= (--columns A,B)"
+#: No station sends less, and hardly any link delivers more.
+_WEAKEST_SENT_DBM = -20.0
 
 
 def read_link_table(source: TableLike, options: LinkOptions) -> LinkTable:
@@ -35,14 +34,13 @@ def read_link_table(source: TableLike, options: LinkOptions) -> LinkTable:
 class _Pivot:
     """Collects rows of values by their time and their other keys, and lays them out as one array."""
 
-    def __init__(self, grid: Grid, options: LinkOptions, name: str, time: Column | None, axes: int) -> None:
-        self._grid, self._options, self._name = grid, options, name
-        self.clock = None if time is None else TimeReader(grid, time)
+    def __init__(self, grid: Grid, options: LinkOptions, name: str, clock: TimeReader | None, axes: int) -> None:
+        self._grid, self._options, self._name, self.clock = grid, options, name, clock
         self._keys: list[dict[Any, int]] = [{} for _ in range(1 + axes)]  # in order of appearance
         self._entries, self._values = array("q"), array("d")
         self._networks = Counter[tuple[str, ...]]()
         self._described: dict[str, dict[Any, Any]] = {}
-        self._unusable: set[str] = set()
+        self._power_fault = ""
 
     def time(self, row: Row) -> float:
         return 0.0 if self.clock is None else self.clock.read(row)
@@ -69,22 +67,31 @@ class _Pivot:
     def describe(self, column: Column, owner: Any, row: Row) -> None:
         """Take what a cell says of a user or a station, which all of its rows must agree on."""
         name = FIELDS[column.meaning]
+        is_guess = name == "power_dbm" and "power" not in self._grid.chosen  # it may be the phone's, or received
         try:
             value = self._grid.read(column, row, required=True)
-            if (earlier := self._described.setdefault(name, {}).setdefault(owner, value)) != value:
-                fault = f"row {row.line}: {name} of {owner!r} is {value:g} here, but {earlier:g} above"
+            earlier = self._described.setdefault(name, {}).setdefault(owner, value)
+            if earlier != value or (is_guess and value < _WEAKEST_SENT_DBM):
+                cause = f"here, but {earlier:g} above" if earlier != value else "and so looks received"
+                fault = f"row {row.line}: {name} of {owner!r} is {value:g} {cause}"
                 raise ValueError(f"{fault}; {option(column.meaning, '')} ignores the column")
-        except ValueError:
-            if name != "power_dbm" or self._options.quantity_of(self._name) != "rsrp_dbm":  # RSRP includes the power
+        except ValueError as error:
+            if not is_guess:
                 raise
-            self._unusable.add(name)
+            self._power_fault = self._power_fault or str(error)
 
     def fields(self, users: Sequence[Any], stations: Sequence[Any]) -> dict[str, Any]:
-        owners = {name: users if name == "weights" else stations for name in self._described.keys() - self._unusable}
+        if self._power_fault and self._options.quantity_of(self._name) != "rsrp_dbm":  # RSRP includes the power
+            warn(f"the table's powers are not used: {self._power_fault}, and power_dbm= (--power-dbm) gives those sent")
+        usable = [name for name in self._described if name != "power_dbm" or not self._power_fault]
+        owners = {name: users if name == "weights" else stations for name in usable}
         return {name: np.array([self._described[name][key] for key in keys]) for name, keys in owners.items()}
 
-    def arrays(self) -> tuple[Floats | None, list[list[Any]], Any, Ints]:
-        """The seconds, the other keys in order, and the values and their rows, with a last axis for a row's values."""
+    def arrays(self, user: int | None) -> tuple[Floats | None, list[list[Any]], Any, Ints]:
+        """The seconds, the other keys in order, and the values and their rows, with a last axis for a row's values.
+
+        `user` is the column, if any, whose cells are the first of the other keys and name users.
+        """
         self._grid.finish()
         if not self._entries:
             raise ValueError("found no rows of users")
@@ -94,26 +101,28 @@ class _Pivot:
         check_size(shape[1], math.prod(shape) // shape[1] * given.shape[1])
         ranks = [np.argsort([keys[key] for key in order]) for keys, order in zip(self._keys, orders, strict=True)]
         flat = np.ravel_multi_index([rank[index] for rank, index in zip(ranks, indices, strict=True)], shape)
-        places, first = np.unique(flat, return_index=True)
+        places, first, own = np.unique(flat, return_index=True, return_inverse=True)
         if len(first) < len(flat):
-            self._check_repeats(flat, first, lines, np.array(times))
+            self._check_repeats(first[own], given, lines, np.array(times), user)
         if len(first) < len(flat) or self._options.quantity_of(self._name) in FROM_POWER:
             self._grid.warn_if_mixed(self._networks)
+        if user is not None:
+            self._grid.check_users(user, indices[1], np.array(list(self._keys[0]))[indices[0]])
         values, rows = np.zeros((math.prod(shape), given.shape[1])), np.full((math.prod(shape), 1), -1)
         values[places], rows[places, 0] = given[first], lines[first]
         rows = np.broadcast_to(rows.reshape(*shape, 1), (*shape, given.shape[1]))
         seconds = None if self.clock is None else self.clock.seconds(np.array(times))
         return seconds, others, np.ma.masked_array(values.reshape(rows.shape), rows < 0), rows
 
-    def _check_repeats(self, flat: Ints, first: Ints, lines: Ints, times: Floats) -> None:
-        if self.clock is not None and self.clock.is_coarse(times):
-            note(f"kept the first sample of each link and second, and left out {len(flat) - len(first):,}")
-            return
-        at = np.setdiff1d(np.arange(len(flat)), first)[0]
-        raise ValueError(
-            f"row {lines[at]} repeats the link of row {lines[np.argmax(flat == flat[at])]}; name the column that tells "
-            f"them apart with {option('user' if self.clock else 'time')}, or keep some rows with where= (--where)"
-        )
+    def _check_repeats(self, first: Ints, given: Floats, lines: Ints, times: Floats, user: int | None) -> None:
+        """`first` is, for each row, the first row of the same link and time."""
+        differs = ~np.isclose(given, given[first], rtol=0, atol=0, equal_nan=True).all(axis=1)
+        if differs.any() and not (self.clock and self.clock.is_coarse(times)):
+            role, at = "time" if self.clock is None else "user" if user is None else "", differs.argmax()
+            advice = f"if a column tells them apart, say {self._grid.ask(role)}; or " if role else ""
+            fault = f"row {lines[at]} repeats the link of row {lines[first[at]]} with another value"
+            raise ValueError(f"{fault}; {advice}remove one, or keep some rows with where= (--where)")
+        note(f"kept the first row of each link and time, and left out {len(first) - len(np.unique(first)):,}")
 
 
 def _in_order(keys: dict[Any, Any]) -> list[Any]:
@@ -131,39 +140,47 @@ def _is_long(grid: Grid, options: LinkOptions) -> bool:
         return True
     stations = [at for at in grid.matching("station") if not has_fractions(grid.cells(at))]  # not rates
     owners = sorted(grid.matching("user") + grid.matching("time"))
-    if not stations or not owners:
+    if not stations or (options.transpose and not owners):
         return False
-    if any(map(named_quantity, grid.header)) or (options.roles and not options.transpose):
+    is_text = stations[0] > 0 and grid.is_text(stations[0])  # so neither the rows' labels nor links
+    if any(map(named_quantity, grid.header)) or ((is_text or (owners and options.roles)) and not options.transpose):
         return True
+    if not owners:
+        return False
     # A station of a matrix may be called "Station". In a long table, users have several rows, and stations too.
     repeats = [len(set(grid.cells(at))) < len(grid.sample) for at in (owners[0], stations[0])]
     left = len(_undescribed(grid, {*stations, *owners}, ("capacity", "tier", "weight")))
-    like_ids = repeats[1] or left == 1 or not any(map(is_value, grid.cells(stations[0])))
-    return repeats[0] and len(stations) == 1 and left > 0 and like_ids
+    like_ids = repeats[1] or left == 1 or grid.is_text(stations[0])
+    return repeats[0] and len(stations) == 1 and like_ids
 
 
 def _undescribed(grid: Grid, taken: Iterable[int], meanings: Iterable[str]) -> list[int]:
     """The columns with a header that are neither taken nor of one of these meanings."""
-    known = {*taken, *(at for meaning in ("user", "date", *meanings) for at in grid.matching(meaning))}
+    meanings = ("user", "date", *meanings)
+    known = {*taken, *_ignored(grid, meanings), *(at for meaning in meanings for at in grid.matching(meaning))}
     return [at for at, name in enumerate(grid.header) if name and at not in known]
+
+
+def _ignored(grid: Grid, meanings: Iterable[str]) -> list[int]:
+    """The columns of these meanings that `columns` says to ignore."""
+    unwanted = [meaning for meaning in meanings if grid.chosen.get(meaning) == []]
+    return [at for at, name in enumerate(grid.header) if any(match(each, name, grid.cells(at)) for each in unwanted)]
 
 
 def _read_long(grid: Grid, options: LinkOptions) -> LinkTable:
     user, time, station = map(grid.find, ("user", "time", "station"))
     if station is None or (user is None and time is None):
-        headers = listing(map(repr, grid.header))
-        raise ValueError(f"name the user and the station with columns= (--columns user=A,station=B), from {headers}")
+        advice = grid.ask("station") if station is None else f"{grid.ask('user')}, or likewise time="
+        raise ValueError(f"a row for each link needs a column of stations, and one of users or of times; say {advice}")
     if options.transpose:
         raise ValueError("transpose= (--transpose) applies only to a matrix, but this table has a row for each link")
     value = _value_column(grid, options)
     name, grid.used[value] = grid.header[value], "value"
     grid.chosen["value"] = [grid.column("value", value)]
     described = [column for each in FIELDS if options.needs(FIELDS[each], name) and (column := grid.find(each))]
-    if re.search("[kmg]b(ps|its?)", header_key(name)):
-        warn(f"{name!r} looks like a throughput, but rates are in bit/s/Hz: divide by the bandwidth")
-    pivot = _Pivot(grid, options, name, time, axes=2)
+    pivot = _Pivot(grid, options, name, TimeReader(grid, time) if time else None, axes=2)
     if user is None:
-        grid.warn_if_users_unnamed("user")
+        grid.warn_if_users_unnamed()
     for row in grid.rows():
         keys = [row.cell(column.at if column else None) for column in (user, station)]
         if not keys[1] or (user and not keys[0]):
@@ -171,7 +188,7 @@ def _read_long(grid: Grid, options: LinkOptions) -> LinkTable:
         pivot.add(row, (pivot.time(row), *keys), [value])
         for column in described:
             pivot.describe(column, keys[column.meaning != "weight"], row)
-    seconds, (users, stations), values, lines = pivot.arrays()
+    seconds, (users, stations), values, lines = pivot.arrays(user.at if user else None)
     warn_of_lookalikes(users, "user")
     warn_of_lookalikes(stations, "station")
     fields = {"station_names": stations, **pivot.fields(users, stations)}
@@ -191,7 +208,7 @@ def _value_column(grid: Grid, options: LinkOptions) -> int:
     ]
     candidates = next(filter(None, choices), [])
     if len(candidates) != 1:
-        names = listing(repr(grid.header[at]) for at in candidates) or "no other column"
+        names = listing(repr(grid.name(at)) for at in candidates or free) or "no other column"
         raise ValueError(f"this table has a row for each link; name its values with {option('value')}. Found: {names}")
     return candidates[0]
 
@@ -199,10 +216,10 @@ def _value_column(grid: Grid, options: LinkOptions) -> int:
 def _read_matrix(grid: Grid, options: LinkOptions) -> LinkTable:
     """A row such as "capacity" and a column such as "weight" describe the stations and users, and are none."""
     across, down = ("user", "station") if options.transpose else ("station", "user")
-    label, time, described, columns = _matrix_columns(grid, options, down)
+    label, clock, described, columns = _matrix_columns(grid, options, down)
     headers = [grid.header[at] for at in columns]
     name = _shared_name(headers)
-    pivot, labels, seen = _Pivot(grid, options, name, time, axes=1), {}, Counter[float]()
+    pivot, labels, seen = _Pivot(grid, options, name, clock, axes=1), {}, Counter[float]()
     described = [column for column in described if options.needs(FIELDS[column.meaning], name)]
     grid.used |= dict.fromkeys(columns, across)
     fields_given: set[str] = set()
@@ -219,27 +236,26 @@ def _read_matrix(grid: Grid, options: LinkOptions) -> LinkTable:
             continue
         seen[moment := pivot.time(row)] += 1
         # Without a time each row stands alone. With one, rows without labels are known by their order.
-        key = (time and row.cell(label)) or str(seen[moment])
+        key = (clock and row.cell(label)) or str(seen[moment])
         labels[key] = row.cell(label)
         check_size(len(labels), len(columns))
         pivot.add(row, (moment, key), columns)
         for column in described:
             pivot.describe(column, key, row)
-    seconds, [keys], values, lines = pivot.arrays()
+    seconds, [keys], values, lines = pivot.arrays(label if down == "user" else None)
     names = [labels[key] for key in keys]
     warn_of_lookalikes(keys, down)
-    if repeated := [each for each, count in Counter(names).items() if each and count > 1]:
-        warn(
-            f"each row is read as a {down} of its own, but {listing(map(repr, repeated), 3)} label several. For a row "
-            "for each link or measurement, give columns= (--columns user=A,station=B,value=C,time=D)"
-        )
-    if time is None and options.labels is None and options.columns is None:
-        _check_hidden_labels(values.data[0], lines[0, 0, 0], grid)
+    if clock is None and options.labels is None and options.columns is None:
+        check_hidden_labels(values.data[0], lines[0, 0, 0], grid)
+    if label is not None:
+        check_labels(grid, options, label, names)
+    if doubt := "" if options.stations else station_doubt(grid, across, columns, values.data.reshape(-1, len(columns))):
+        warn(doubt)
     fields = pivot.fields(keys, columns) if down == "user" else pivot.fields(columns, keys)
     if options.transpose:
         names, headers, values, lines = headers, names, values.swapaxes(1, 2), lines.swapaxes(1, 2)
     fields |= {"station_names": headers} if any(headers) else {}
-    return LinkTable(values, time is not None, fields, name, lines, seconds, names, oriented=time is not None)
+    return LinkTable(values, clock is not None, fields, name, lines, seconds, names, clock is not None, doubt)
 
 
 def _describing(owner: str) -> list[str]:
@@ -250,7 +266,7 @@ def _row_meaning(row: Row, label: int | None, columns: list[int], across: str) -
     """The meaning and unit of a row of a matrix that holds no links."""
     if not is_known(name := row.cell(label)):
         return None
-    if any(match(meaning, name) for meaning in (*_NO_LINKS, "antennas", "azimuth", "height", "noise")):
+    if any(match(meaning, name) for meaning in (*NO_LINKS, "antennas", "azimuth", "height", "noise")):
         raise ValueError(f"row {row.line}: the label {name!r} names no user or station; remove it with its numbers")
     fits = ((meaning, match(meaning, name, map(row.cell, columns))) for meaning in _describing(across))
     return next(((meaning, fit.unit) for meaning, fit in fits if fit), None)
@@ -258,49 +274,49 @@ def _row_meaning(row: Row, label: int | None, columns: list[int], across: str) -
 
 def _matrix_columns(
     grid: Grid, options: LinkOptions, down: str
-) -> tuple[int | None, Column | None, list[Column], list[int]]:
-    """The columns of the rows' labels, of the time, of what describes each row's user or station, and of the links."""
-    keys = list(map(header_key, grid.header))
-    # Further right, a column of numbers holds ids only if its header leaves no doubt.
-    ids = {0} if grid.has_row_labels else set()
-    ids |= {at for at in grid.matching(down) if re.search("id$|^im[se]i|^msisdn|rnti", keys[at]) or down in grid.chosen}
-    ids |= {at for at in grid.matching(down) if not any(map(is_value, grid.cells(at)))}
-    ids |= {at for at, key in enumerate(keys) if key == "unnamed0"}
-    dates = {at for at in grid.matching("date") if not any(map(is_value, grid.cells(at)))}
-    if time := _time_column(grid, ids | dates | grid.filters.keys()):
+) -> tuple[int | None, TimeReader | None, list[Column], list[int]]:
+    """The column of the rows' labels, the times, the columns that describe each row's owner, and those of the links."""
+    ids = _id_columns(grid, down)
+    clock = None
+    if time := _time_column(grid, ids):
+        grid.used[time.at] = "time"
+        clock = TimeReader(grid, time)
         ids |= {at for rank, at in grid.ranked(down) if at == time.at + 1 and rank <= 0}
-        dates = dates if any(map(is_clock_time, grid.cells(time.at))) else set()
-        ids, grid.used = ids - {time.at, *dates}, grid.used | dict.fromkeys(dates, "date") | {time.at: "time"}
-    label = next((at for at in sorted(ids) if keys[at] not in ("", "unnamed0")), min(ids, default=None))
+        ids -= {at for at, use in grid.used.items() if use in ("time", "date")}
     described = [column for meaning in _describing(down) if (column := grid.find(meaning))]
-    columns = [at for at in range(len(keys)) if at not in ids and at not in grid.used]
-    grid.used |= {} if label is None else {label: down}
-    if options.stations is not None:
-        return label, time, described, _picked(grid, options.stations)
-    if not columns:
+    taken = {*ids, *grid.used, *_ignored(grid, (down, *_describing(down)))}
+    left = [at for at in range(len(grid.header)) if at not in taken]
+    if not (columns := left if options.stations is None else _picked(grid, options.stations)):
         raise ValueError("found no column of a station")
-    for name in filter(None, (grid.header[at] for at in columns)):
-        if any(match(meaning, name) for meaning in _NO_LINKS):
-            raise ValueError(f"the label {name!r} names no station; remove its column, or {_PICK}")
-        if re.fullmatch(_DERIVED, header_key(name)) and down == "user":
-            warn(f"the column {name!r} is read as a station; if it is none, {_PICK}")
-        elif header_key(name) != "macro" and any(match(meaning, name) for meaning in _describing("station")):
-            warn(f"the column {name!r} is read as a station; if the rows are, say transpose=True (--transpose)")
-    return label, time, described, columns
+    return _label_column(grid, down, ids), clock, described, columns
 
 
-def _time_column(grid: Grid, labels: set[int]) -> Column | None:
+def _id_columns(grid: Grid, down: str) -> set[int]:
+    """The columns that label the rows. After the first, one of numbers does so only if its header leaves no doubt."""
+    keys = list(map(header_key, grid.header))
+    sure = (at for at in grid.matching(down) if grid.is_text(at) or re.search("id$|^im[se]i|^msisdn|rnti", keys[at]))
+    indices = (at for at, key in enumerate(keys) if key == "unnamed0" or (at == 0 and grid.has_row_labels))
+    return {*(grid.matching(down) if down in grid.chosen else sure), *indices}
+
+
+def _time_column(grid: Grid, ids: set[int]) -> Column | None:
     """A matrix's time follows nothing but labels. A station may be called "T" or "Round" too."""
     if "time" in grid.chosen or not grid.ranked("time"):
         return grid.find("time")
     at, rank = min((at, rank) for rank, at in grid.ranked("time"))
-    name, cells = grid.name(at), dict.fromkeys(grid.cells(at))
-    if set(range(at)) - labels:
-        return None
-    if rank and len(cells) == len(grid.sample) and (header_key(name) == "t" or _in_order(cells) != list(cells)):
-        warn(f"{name!r} is read as a station, as no value repeats; say {option('time', name)}, or time= if it is")
+    cells, dates = dict.fromkeys(grid.cells(at)), filter(grid.is_text, grid.matching("date"))
+    is_doubtful = header_key(grid.name(at)) == "t" or (rank and _in_order(cells) != list(cells))
+    if set(range(at)) - {*ids, *dates, *grid.filters} or (is_doubtful and len(cells) == len(grid.sample)):
         return None
     return grid.column("time", at)
+
+
+def _label_column(grid: Grid, down: str, ids: set[int]) -> int | None:
+    """The column that the caller chose, or else the first of ids, and one with a header before pandas' index."""
+    ids = set(grid.matching(down)) if down in grid.chosen else ids
+    label = min(ids, key=lambda at: (header_key(grid.header[at]) in ("", "unnamed0"), at), default=None)
+    grid.used |= {} if label is None else {label: down}
+    return label
 
 
 def _picked(grid: Grid, names: Sequence[Any]) -> list[int]:
@@ -314,40 +330,7 @@ def _picked(grid: Grid, names: Sequence[Any]) -> list[int]:
 
 
 def _shared_name(headers: list[str]) -> str:
-    """The quantity that all headers name, as "sinr_db_north" and "sinr_db_south" do."""
-    first, *others = (re.findall(r"[^\W\d_]+", header.casefold()) for header in headers)
-    name = "_".join(word for word in first if all(word in each for each in others) and not match("station", word))
-    return name if named_quantity(name) else ""
-
-
-def _check_hidden_labels(values: Floats, line: int, grid: Grid) -> None:
-    """Labels that are numbers look like data. Reading them as a user or a station would be a silent error."""
-    if min(values.shape) < 2:
-        return
-    suspects = {} if any(grid.header) else {f"row {line}": values}
-    suspects |= {} if grid.has_row_labels else {"column 1": values.T}
-    for place, (first, *others) in suspects.items():
-        if not _is_whole(first).all() or len(set(first)) < len(first):
-            continue
-        rest = np.array(others[:100])
-        rest, steps = rest[np.isfinite(rest) & (rest != 0)], np.diff(first)
-        fractions = np.mean(~_is_whole(rest)) if rest.size else 0
-        rises = len(first) > 3 and (steps > 0).all() and (others[0] != np.floor(others[0])).any()
-        if rises or (first[0] in (0, 1) and (steps == 1).all()):
-            raise ValueError(f"{place} counts up from {first[0]:g}, so it may hold labels or data; {LABELS_ADVICE}")
-        if fractions >= 0.5 and first.max() > max(100, 2 * np.abs(rest).max()):
-            raise ValueError(f"{place} holds whole numbers unlike the rest, so it may hold labels; {LABELS_ADVICE}")
-        if fractions >= 0.9 and len(first) > 2:
-            warn(f"{place} is read as data, but it alone holds only whole numbers; {LABELS_ADVICE}")
-    pairs = values[:, :2]
-    if values.shape[1] > 2 and _is_whole(pairs).all() and not _is_whole(values[:, 2:]).all():
-        distinct = [len(np.unique(column)) for column in pairs.T]
-        if max(distinct) < len(values):
-            warn(
-                "columns 1 and 2 are read as stations, but repeat a few whole numbers, as ids do. For a row for each "
-                "link, give columns= (--columns user=1,station=2,value=3)"
-            )
-
-
-def _is_whole(numbers: Floats) -> Any:
-    return np.isfinite(numbers) & (numbers == np.floor(numbers))
+    """What all headers say of the values, as "sinr_db_north" and "sinr_db_south" do."""
+    first, *others = map(words_of, headers)
+    shared = (word for word in first if len(word) > 1 and all(word in each for each in others))
+    return "_".join(word for word in shared if not match("station", word) and not match("user", word))

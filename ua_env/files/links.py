@@ -1,6 +1,7 @@
 """A link table's numbers, whatever its format, and how they become rates."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,7 +12,7 @@ import numpy as np
 from ua_env._messages import counted, listing, note, warn
 from ua_env._support import Array, Bools, Floats, Ints, check_choice, check_number
 from ua_env.files.tables import TableOptions
-from ua_env.files.vocabulary import Quantity, header_key, named_quantity
+from ua_env.files.vocabulary import Quantity, header_key, hinted_quantity, hints, named_quantity
 from ua_env.radio.channels.base import from_db
 from ua_env.radio.channels.rates import sinr_rates
 from ua_env.radio.channels.urban import UrbanChannel
@@ -39,6 +40,9 @@ _WORDS = {
 }
 #: The value that stands for no link in each quantity in dB.
 _NO_SIGNAL = {"path_loss": math.inf} | dict.fromkeys(("gain_db", "rsrp_dbm", "sinr_db"), -math.inf)
+#: No real link is this weak, so such a value may be a tool's mark for none.
+_TOO_WEAK = {"path_loss": 200.0, "gain": 1e-20, "gain_db": -200.0, "rsrp_dbm": -180.0, "sinr_db": -99.0}
+RADIO_MAP_ADVICE = "give a radio map with Scenario.from_radio_map (--radio-map)"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,6 +129,7 @@ class LinkTable:
         times: (T,) in seconds.
         users: a table's label for each user, or "" where it has none.
         oriented: whether the file itself shows which are the users.
+        doubt: the words about any column that may be no station, which is the likeliest cause of a bad value.
     """
 
     values: Array
@@ -135,6 +140,7 @@ class LinkTable:
     times: Floats | None = None
     users: list[str] | None = None
     oriented: bool = False
+    doubt: str = ""
 
     def arranged(self, users: list[int], stations: list[int]) -> "LinkTable":
         """A table's links, with its users and stations in another order."""
@@ -150,6 +156,7 @@ class LinkTable:
             snapshot, user, station = at = np.unravel_index(bad.argmax(), bad.shape)
             place = f"snapshot {snapshot}, user {user}" if self.stacked else f"user {user}"
             place = place if self.lines is None else f"row {self.lines[at]}"
+            advice = f"{self.doubt}. Otherwise, {advice}" if self.doubt else advice
             raise ValueError(f"{place}, station {station}: {rule}, got {self.values[at]:g}; {advice}")
 
 
@@ -168,19 +175,39 @@ def rate_fields(links: LinkTable, options: LinkOptions, fields: dict[str, Any]) 
         note(f"{counted(int(absent.sum()), 'value')} of {absent.size:,} absent or marked, and read as no link")
     values[absent] = no_signal = _NO_SIGNAL.get(quantity, 0.0)
     _refuse_impossible(links, values, quantity)
-    linked, vouched = values[values != no_signal], saved or options.quantity == "rate"
-    if linked.size and not vouched and (suspicion := _suspicion(linked, quantity, links.name, options)):
-        warn(f"the values, {linked.min():.3g} to {linked.max():.3g}, are read as {_WORDS[quantity]}, but {suspicion}")
     if quantity in FROM_POWER:
-        return _from_power(values, quantity, options, fields)
-    if options.power_dbm is not None or options.noise_dbm is not None or options.interference == "all":
+        found = _from_power(values, quantity, options, fields)
+    elif options.power_dbm is not None or options.noise_dbm is not None or options.interference == "all":
         raise ValueError(
             f"power_dbm, noise_dbm and interference apply only to path losses, gains and RSRP, not to "
             f"{_WORDS[quantity]}; add path_loss=True (--path-loss) or quantity= (--quantity)"
         )
-    return {
-        "rates": values if quantity == "rate" else np.log2(1 + (from_db(values) if quantity == "sinr_db" else values))
-    }
+    else:
+        ratios = from_db(values) if quantity == "sinr_db" else values
+        found = {"rates": values if quantity == "rate" else np.log2(1 + ratios)}
+    if (values != no_signal).any() and not saved and options.quantity != "rate":
+        best = found["rates"].max(axis=2)[(values != no_signal).any(axis=2)]
+        _check_result(links, values[values != no_signal], best, options)
+    return found
+
+
+def _check_result(links: LinkTable, linked: Floats, best: Floats, options: LinkOptions) -> None:
+    """Doubt the values of the links, or the `best` rates that they give the users."""
+    quantity, near_zero = options.quantity_of(links.name), np.mean(best < 0.01) >= 0.9
+    text = f"the values, {linked.min():.3g} to {linked.max():.3g}, are read as {_WORDS[quantity]}, but"
+    if near_zero and quantity == "rate" and links.stacked and links.lines is None:
+        raise ValueError(f"{text} nearly all are near 0; {RADIO_MAP_ADVICE}, or snapshots of gains with {_say('gain')}")
+    sign = -1 if quantity == "path_loss" else 1
+    weakest = sign * (sign * linked).min()
+    is_set = re.fullmatch(r"-?(\d+|9+\.9+|1e.\d+)", f"{weakest:.7g}") or np.sum(linked == weakest) > 1  # not measured
+    is_mark = is_set and sign * weakest <= sign * _TOO_WEAK.get(quantity, -math.inf)
+    real = linked[linked != weakest] if is_mark else linked
+    if real.size and (suspicion := _suspicion(real, quantity, links.name, options)):
+        warn(f"{text} {suspicion}")
+    elif is_mark:
+        warn(f"{text} no link is as weak as {weakest:g}; if that marks none, say no_link={weakest:.9g} (--no-link)")
+    elif near_zero:
+        warn(f"{text} nearly all rates are near 0; check quantity= (--quantity), and power_dbm= and noise_dbm= in dBm")
 
 
 def _say(quantity: str) -> str:
@@ -190,7 +217,9 @@ def _say(quantity: str) -> str:
 def _refuse_impossible(links: LinkTable, values: Floats, quantity: Quantity) -> None:
     mark = "if that means no link, say no_link={} (--no-link)".format
     links.refuse(np.isnan(values), "a link must be a number", mark("'nan'"))
-    in_db = f"for received powers say {_say('rsrp_dbm')}, for a gain in dB {_say('gain_db')}"
+    likely = "gain_db" if re.search("(?i)gain|loss", quantity + links.name) else hinted_quantity(links.name)
+    levels = sorted(("rsrp_dbm", "gain_db", "sinr_db"), key=lambda each: each != likely)
+    in_db = ", ".join(f"for {_WORDS[each]} say {_say(each)}" for each in levels)
     if quantity == "path_loss":
         links.refuse(values < 0, "a path loss must be above 0 dB", f"{in_db}, and for no link inf or no_link=")
         advice = _say("gain") + " reads linear gains" if values.max() < 1 else "no path is inf; " + mark(0)
@@ -201,7 +230,7 @@ def _refuse_impossible(links: LinkTable, values: Floats, quantity: Quantity) -> 
         links.refuse((values == 0) & (quantity == "rsrp_dbm"), "no RSRP is exactly 0 dBm", mark(0))
     else:
         rule = f"{_WORDS[quantity]} must be finite and at least 0"
-        links.refuse(values < 0, rule, f"{in_db}, for an SINR {_say('sinr_db')}, and for a mark of no link no_link=")
+        links.refuse(values < 0, rule, f"{in_db}, and for a mark of no link no_link=")
         links.refuse(np.isinf(values), rule, f"for path losses say {_say('path_loss')}, or else no_link='inf'")
 
 
@@ -216,12 +245,16 @@ def _suspicion(linked: Floats, quantity: Quantity, name: str, options: LinkOptio
         f"look like watts; if so, say {_say('gain')} with power_dbm=30 and noise_dbm=-123.2, that of one subcarrier"
     )
     sure = f". If they are rates, {_say('rate')} ends this warning"
+    doubts_name = not named_quantity(name) and bool(hints(name))
+    hinted = hinted_quantity(name) or "rate"
     signs = {
         "rate": [
+            (doubts_name and hinted != "rate", f"are called {name!r}; for {_WORDS[hinted]}, say {_say(hinted)}{sure}"),
             (high < 0.1, like_gains + sure),
             (high > 400, f"look like throughputs or ids; divide by the bandwidth, or pick columns= (--columns){sure}"),
             (median > 50, like_losses + sure),
             (median > 25, f"look like dB; for an SINR, say {_say('sinr_db')}{sure}"),
+            (doubts_name, f"are called {name!r}; see quantity=, and divide a throughput by the bandwidth{sure}"),
         ],
         "path_loss": [
             (median < 1, like_gains),

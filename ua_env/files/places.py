@@ -12,9 +12,10 @@ import numpy as np
 from ua_env._messages import counted, listing, note, warn
 from ua_env._support import Floats, Ints, check_choice
 from ua_env.files.formats.numbers import is_clock_time, is_number
+from ua_env.files.formats.records import DEGREE_SYSTEMS
 from ua_env.files.formats.table import Row, Table, filled_width
 from ua_env.files.tables import TableOptions, TableReader, meaning_of, option
-from ua_env.files.vocabulary import METRES, match
+from ua_env.files.vocabulary import METRES, hints, match
 from ua_env.radio.checks import finite_array
 
 T = TypeVar("T")
@@ -26,7 +27,11 @@ _ROWS_ABOVE_HEADER = 50
 _OPENCELLID_HEADER = "radio,mcc,net,area,cell,unit,lon,lat,range,samples,changeable,created,updated,averageSignal"
 _OPENCELLID_RADIOS = {"GSM", "UMTS", "LTE", "NR", "CDMA", "NBIOT"}
 _NUMBER = r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)"
-_POINT = re.compile(rf"(?:SRID=\d+;)?POINT ?Z?M? ?\( *{_NUMBER}[ ,]+{_NUMBER}(?: [^()]*)?\)", re.IGNORECASE)
+_POINT_START = r"(?i)(?:SRID=\d+;)?POINT ?Z?M? ?\( *"
+#: A comma may part the numbers only if they are two: in "POINT (500,5 700,5)" it is a decimal mark.
+_POINT = re.compile(rf"{_POINT_START}{_NUMBER}(?: +| *, *(?=[^ ]+ *\))){_NUMBER}(?: [^()]*)?\)")
+#: The EPSG codes of UTM zones and national grids, whose unit is a metre on the ground.
+_METRIC_SYSTEMS = r"32[67]\d\d|258[23]\d|269[0-2]\d|283[45]\d|27700|28992|2154|2056|3006|3067"
 _BOX_TRIALS = 500
 _EQUATORIAL_RADIUS = 6_378_137.0
 _FLATTENING = 1 / 298.257223563
@@ -70,11 +75,20 @@ class Places:
         self.geographic = self.unit == "deg"
         units = [axis.unit if axis.unit in METRES else self.unit for axis in (self.axes[0], self.axes[-1])]
         self.scale = np.array([METRES.get(unit or "m", 1.0) for unit in units])
+        name = table.header[self.axes[0].at]
+        if not self.unit and not self._order and (re.search(r"[(\[]", name) or "unit" in hints(name).values()):
+            warn(f"{name!r} is read in metres; say its unit with unit='m', 'km', 'ft', 'mi' or 'deg' (--unit)")
         self._limits = (180, 90) if self.geographic else (1e9, 1e9)
         self._names = ("longitude", "latitude") if self.geographic else ("x", "y")
 
     def _point_order(self, unit: str | None) -> tuple[str, str]:
         [column] = self.axes
+        for code in re.findall(r"(?i)SRID=(\d+);", " ".join(self.table.cells(column.at))):
+            if not (unit or column.unit or f":{code}" in DEGREE_SYSTEMS or re.fullmatch(f"0|{_METRIC_SYSTEMS}", code)):
+                raise ValueError(
+                    f"the points are in EPSG:{code[:20]}; export them in WGS 84 (EPSG:4326). Only if they are true "
+                    "lengths on the ground, which Web Mercator's are not, give their unit with unit= (--unit)"
+                )
         found = filter(None, map(_POINT.fullmatch, self.table.cells(column.at)))
         first, second = np.abs([(0, 0), *((float(each[1]), float(each[2])) for each in found)]).max(axis=0)
         planar = unit in METRES or max(first, second) > 180
@@ -105,7 +119,7 @@ class Places:
         elif found := _POINT.fullmatch(cells[self.axes[0].at]):
             x, y = map(float, found.group(2, 1) if self._order == "latlon" else found.group(1, 2))
         else:
-            raise ValueError(f"row {line}: expected POINT(x y), got {cells[self.axes[0].at][:40]!r}")
+            raise ValueError(f"row {line}: expected the form POINT(1.5 2.5), got {cells[self.axes[0].at][:40]!r}")
         if abs(x) <= self._limits[0] and abs(y) <= self._limits[1]:
             return x, y
         axis = int(abs(x) <= self._limits[0])
@@ -223,7 +237,11 @@ def _find_header(source: Table, options: PlaceOptions, meanings: Collection[str]
                 if source.headed or not all(map(is_number, cells)):
                     return table
     first = next(source.rows(source.delimiters[0]), None)
-    start = f"starts with {', '.join(first.cells)[:80]!r}; name them with columns= (--columns x=A,y=B)" if first else ""
+    lasts = (row.cells for each in source.delimiters for row in list(islice(source.rows(each), 3))[-1:])
+    cells = next((cells for cells in lasts if len(cells) > 1), [])
+    is_joined = sum(map(is_number, cells)) < 2 or any(re.search(r"\d\.\d+[^\d.]+\d+\.\d", cell) for cell in cells)
+    advice = "if one column holds both, split it in two" if is_joined else "name them with columns= (--columns x=A,y=B)"
+    start = f"starts with {', '.join(first.cells)[:80]!r}; {advice}" if first else ""
     raise ValueError(
         "no header names the coordinates: lat and lon in degrees, x and y in metres, or cells of POINT(x y). "
         f"The table {start or 'is empty'}"
@@ -239,7 +257,7 @@ def _possible_headers(
         cells = row.cells[1:] if delimiter == " " and row.cells[0] in ("#", "%") else row.cells
         blank, with_row = [""] * len(cells), chain([row], rows)
         if by_point:
-            points = [at for at, cell in enumerate(cells) if _POINT.fullmatch(cell)]
+            points = [at for at, cell in enumerate(cells) if re.fullmatch(rf"{_POINT_START}.*\)", cell)]
             if points and not re.search(r"SRID=\d+$", cells[points[0] - 1]):  # whose semicolon is no delimiter
                 yield above if len(above) >= filled_width(cells) else blank, with_row, {"point": points[0]}
                 return

@@ -29,6 +29,8 @@ _CELL_IDENTITY = (["radio"], ["mcc"], ["net", "mnc"], ["cell", "cid", "cellid"])
 _LTE_CELLS_PER_STATION = 256
 _NORTH = 90.0
 _CLOSEST_PLAUSIBLE = 10.0
+#: How far apart, in metres, the cells of one mast may stand, and how far apart estimates may put them.
+_WIDEST_MAST, _WIDEST_ESTIMATE = 50.0, 1000.0
 _HIGHEST_PLAUSIBLE = 300.0
 #: 1 kW as sent, and an EIRP with a large antenna's gain.
 _STRONGEST_PLAUSIBLE_DBM, _STRONGEST_EIRP_DBM = 60.0, 85.0
@@ -58,6 +60,11 @@ def read_sites(places: Places, options: PlaceOptions) -> tuple[Sites, Plane]:
     table.warn_if_mixed(Counter(map(table.network_of, rows)))
     _check_equipment(table, columns, records)
     masts = [[at] for at in range(len(rows))] if options.merge is False else _masts(positions, records, bool(identity))
+    if options.merge is None and (wide := [mast for mast in masts if _width(positions[mast]) > _WIDEST_ESTIMATE]):
+        warn(
+            f"the cells of {listing((records[mast[0]]['name'] for mast in wide), 3)} lie over 1 km apart, but merge at "
+            "their mean position. merge=True (--merge) ends this warning, and merge=False (--no-merge) keeps them apart"
+        )
     centres = np.array([positions[mast].mean(axis=0) if identity else positions[mast[0]] for mast in masts])
     if "tier" not in records[0]:
         _guess_tiers(masts[central_site(centres)], records, options)
@@ -147,15 +154,22 @@ def _check_equipment(table: TableReader, columns: dict[str, Column], records: tu
 
 
 def _masts(positions: Floats, records: tuple[Record, ...], is_cell_list: bool) -> list[list[int]]:
-    """Group the rows of one tier that share a position or an LTE eNodeB."""
+    """Group the rows of one tier that share an LTE eNodeB or a position. Two eNodeBs must also fit on one mast."""
     from scipy.cluster.hierarchy import DisjointSet
 
-    groups = DisjointSet(range(len(records)))
-    first_with: dict[object, int] = {}
-    for index, record in enumerate(records):
-        for key in [tuple(positions[index]), *([record["name"]] if is_cell_list and " eNB " in record["name"] else [])]:
-            groups.merge(index, first_with.setdefault((key, record.get("tier")), index))
+    groups, first_with = DisjointSet(range(len(records))), dict[object, int]()
+    nodes = {at: record["name"] for at, record in enumerate(records) if is_cell_list and " eNB " in record["name"]}
+    for at, name in nodes.items():
+        groups.merge(at, first_with.setdefault((name, records[at].get("tier")), at))
+    for at in sorted(range(len(records)), key=lambda at: at not in nodes):
+        other = first_with.setdefault((tuple(positions[at]), records[at].get("tier")), at)
+        if at not in nodes or _width(positions[[*groups.subset(at), *groups.subset(other)]]) <= _WIDEST_MAST:
+            groups.merge(at, other)
     return sorted(sorted(group) for group in groups.subsets())
+
+
+def _width(points: Floats) -> float:
+    return float(np.hypot(*np.ptp(points, axis=0)))
 
 
 def _guess_tiers(macro: list[int], records: tuple[Record, ...], options: PlaceOptions) -> None:

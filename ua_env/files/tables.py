@@ -9,13 +9,15 @@ from functools import cached_property
 from itertools import chain, islice
 from typing import Any
 
+import numpy as np
+
 from ua_env._messages import counted, listing, note, warn
-from ua_env._support import Floats
+from ua_env._support import Floats, Ints
 from ua_env.files.formats.limits import MAX_ROWS, check_amount
 from ua_env.files.formats.numbers import NumberReader, is_clock_time, is_number, is_value, read_time
 from ua_env.files.formats.opening import open_table
 from ua_env.files.formats.table import Row, Table, TableLike
-from ua_env.files.vocabulary import MEANINGS, SECONDS, Column, header_key, is_known, match, unit_of
+from ua_env.files.vocabulary import MEANINGS, TIME_UNITS, Column, header_key, hints, is_known, match, unit_of, words_of
 from ua_env.radio.labels import label_key
 
 #: For each role a header, a column's number from 1, several of either to try, or None to ignore that role.
@@ -23,7 +25,6 @@ Columns = Mapping[str, str | int | Sequence[str | int] | None]
 
 SAMPLE_ROWS = 60
 _ALIASES = {"id": "user", "is_macro": "tier_ismacro"}
-_UNIX_TIMES = (5e8, 5e9)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,6 +101,7 @@ class TableReader:
                 self.chosen[meaning] = [self.column(meaning, at, unit) for at in found]
         self.filters = {at: values for name, values in options.filters.items() if (at := self.locate(name)) is not None}
         self.used: dict[int, str] = dict.fromkeys(self.filters, "filter")
+        self.comments: list[Row] = []
 
     def locate(self, name: str) -> int | None:
         """The column with this header, or else of this number."""
@@ -123,6 +125,22 @@ class TableReader:
     def cells(self, at: int) -> Iterator[str]:
         yield from (row.cell(at) for row in self.sample)
 
+    def is_text(self, at: int) -> bool:
+        return not any(map(is_value, self.cells(at)))
+
+    def role(self, meaning: str) -> str:
+        """What `columns` calls a meaning in this kind of table."""
+        return "id" if meaning == "user" and "station" not in self.meanings else meaning
+
+    def ask(self, meaning: str) -> str:
+        """The words that choose a column for a meaning: the first whose header hints at it, if any does."""
+        if not any(self.header):
+            return f"{option(self.role(meaning), 'NUMBER')}, where NUMBER counts the columns from 1"
+        free = [name for at, name in enumerate(self.header) if name and at not in self.used]
+        for name in (name for name in free if meaning in hints(name).values()):
+            return option(self.role(meaning), name)
+        return f"{option(self.role(meaning))}, from {listing(map(repr, free or self.header))}"
+
     def ranked(self, meaning: str) -> list[tuple[int, int]]:
         """The rank and place of each column that may have this meaning, the surest first. A chosen one has rank -1."""
         if meaning in self.chosen:
@@ -139,7 +157,7 @@ class TableReader:
             return None
         rank, at = ranked[0]
         column = self.chosen[meaning][0] if rank < 0 else self.column(meaning, at)
-        name, role = self.name(at), "id" if meaning == "user" and "station" not in self.meanings else meaning
+        name, role = self.name(at), self.role(meaning)
         if twins := [repr(self.header[other]) for its, other in ranked[1:] if its == rank and meaning != "name"]:
             choice = f"the columns {name!r} and {listing(twins, 2)} mean the same; pick one with {option(role)}"
             if MEANINGS[meaning].strict:
@@ -147,8 +165,6 @@ class TableReader:
             warn(f"{choice}. The first is used")
         if meaning == "power" and not column.unit:
             warn(f"{name!r} states no unit, so is read as dBm; say {option('power_dbm', name)} or power_w")
-        if meaning == "user" and rank >= 0 and header_key(name) == "node":
-            warn(f"{name!r} is read as the user, but may be the station; say {option(role, name)}, or {role}= for none")
         self.used[at] = f"{meaning} in {column.unit}" if column.unit and meaning != "tier" else meaning
         return column
 
@@ -156,10 +172,10 @@ class TableReader:
         """The rows that are no comments, and that `where` keeps or are `exempt` from it."""
         wanted = {at: set(map(label_key, values)) for at, values in self.filters.items()}
         seen: dict[int, dict[str, None]] = {at: {} for at in wanted}
-        kept = dropped = comments = 0
+        kept = dropped = 0
         for row in chain(self.sample, self._rows):
             if row.cells[0][:1] == "#" and _is_remark(row):
-                comments += 1
+                self.comments.append(row)
             elif not wanted or all(label_key(row.cell(at)) in keys for at, keys in wanted.items()):
                 if (kept := kept + 1) > MAX_ROWS:
                     check_amount(kept, MAX_ROWS, "rows")
@@ -174,8 +190,11 @@ class TableReader:
             raise ValueError(f"no row matches where= (--where): {held}")
         if dropped:
             note(f"left out {counted(dropped, 'row')} by where= (--where)")
-        if comments:
-            note(f"left out {counted(comments, 'comment')}")
+        full = [row for row in self.comments if len(row.cells) == len(self.header) and row.cells[0] != "#"]
+        if lines := [row.line for row in full if any(map(is_number, row.cells))]:
+            warn(f"left out as comments, though they look like data: row {listing(lines)}. Remove each, or its '# '")
+        elif self.comments:
+            note(f"left out {counted(len(self.comments), 'comment')}")
 
     def read(self, column: Column, row: Row, required: bool = False) -> Any:
         """A cell that describes a station or a user."""
@@ -214,15 +233,29 @@ class TableReader:
         if any(self.header):
             note(f"columns used: {listing(used, 20)}" + (f"; ignored: {listing(ignored, 20)}" if ignored else ""))
 
-    def warn_if_users_unnamed(self, role: str) -> None:
+    def warn_if_users_unnamed(self) -> None:
         """For a log with no column of users: any unknown column without fractions may be that."""
         unknown = [at for at, name in enumerate(self.header) if not is_known(name) and at not in self.used]
         varied = [at for at in unknown if len(set(self.cells(at))) > 1 and not has_fractions(self.cells(at))]
-        text = "no column names the user, so all rows are one user's"
+        text, role = "no column names the user, so all rows are one user's", self.role("user")
         if "user" in self.chosen or not varied:
             note(text)
         else:
             warn(f"{text}; say {option(role, self.name(varied[0]))} if that column does, or else {role}= for none")
+
+    def check_users(self, at: int, users: Ints, times: Floats) -> None:
+        """A log has each user several times. If not, column `at` may count rows, bytes or connections."""
+        start, end = np.full((2, users.max() + 1), [[np.inf], [-np.inf]])
+        np.minimum.at(start, users, times)
+        np.maximum.at(end, users, times)
+        count, name, role = np.isfinite(start).sum(), self.name(at), self.role("user")
+        sign = "most appear at one moment only" if np.sum(start == end) > count / 2 else ""
+        if re.fullmatch("rx|node|c?rnti", header_key(name)):  # a counter, a site, or new at each handover
+            order = np.argsort(times)
+            sign = sign if np.diff(users[order])[np.diff(times[order]) == 0].any() else "no two appear at one moment"
+        if sign and count > 1 and np.ptp(times) and "user" not in self.chosen:
+            advice = f"If it names no user, say {option(role, '')} or the column that does; else {role}={name}"
+            warn(f"the column {name!r} is read as {count:,} users, but {sign}. {advice}")
 
 
 def option(role: str, header: str = "HEADER") -> str:
@@ -248,9 +281,11 @@ class TimeReader:
     """Reads a column of times: numbers in its unit, clock times with any column of dates, or dates."""
 
     def __init__(self, table: TableReader, column: Column) -> None:
-        self.column = column
+        self.column, self._header = column, table.header[column.at]
         dates = table.ranked("date") and column.meaning == "time" and any(map(is_clock_time, table.cells(column.at)))
         self._date = table.find("date") if dates else None
+        for cell in table.cells((self._date or column).at):  # any of them may show the order of day and month
+            column.numbers.day_first(cell)
         self._first_date = self._last_cell = ""
         self._last_time, self._is_text = 0.0, False
 
@@ -273,12 +308,19 @@ class TimeReader:
 
     def is_coarse(self, times: Floats) -> bool:
         """Whether these are a clock's whole seconds, within which a logger may well take two samples."""
-        return bool((self._is_text or _UNIX_TIMES[0] < times.min() < _UNIX_TIMES[1]) and (times % 1 == 0).all())
+        return bool((self._is_text or _is_unix(times.min())) and (times % 1 == 0).all())
 
     def seconds(self, times: Floats) -> Floats:
         """The seconds from the earliest: in the stated unit, or in the one that Unix times of that size must have."""
-        sized = (unit for unit in ("ms", "us", "ns") if _UNIX_TIMES[0] < times.min() * SECONDS[unit] < _UNIX_TIMES[1])
-        unit = "s" if self._is_text else self.column.unit or next(sized, "s")
-        note(f"times read in {unit}")
-        seconds: Floats = (times - times.min()) * SECONDS[unit]
+        sized = (unit for unit in ("s", "ms", "us", "ns") if _is_unix(times.min() * TIME_UNITS[unit]))
+        unit, name = "s" if self._is_text else self.column.unit or next(sized, ""), self._header
+        if not unit and not match("time", name) and (hints(name) or re.search(r"[(\[]", name)):
+            likely = next((word for word in words_of(name) if word in TIME_UNITS and not re.search(r"\d", name)), "s")
+            warn(f"{name!r} is read in seconds; say its unit, as in {option(f'time_{likely}', name)}, or time_min")
+        note(f"times read in {unit or 's'}")
+        seconds: Floats = (times - times.min()) * TIME_UNITS[unit or "s"]
         return seconds
+
+
+def _is_unix(seconds: float) -> bool:
+    return 5e8 < seconds < 5e9

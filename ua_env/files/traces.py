@@ -4,7 +4,7 @@ from array import array
 
 import numpy as np
 
-from ua_env._messages import counted, listing, note, warn
+from ua_env._messages import counted, note, warn
 from ua_env._support import Bools, Floats, Ints
 from ua_env.files.formats.table import Row
 from ua_env.files.places import MAX_SPREAD, Places, Plane, check_bbox
@@ -22,14 +22,16 @@ def read_trace(places: Places, plane: Plane | None) -> Trace:
     table = places.table
     time, user = table.find("time") or table.find("date"), table.find("user")
     if time is None:
-        raise ValueError(f"no header names the time; say {option('time')}, from {listing(table.header)}")
+        raise ValueError(f"no header names the time; say {table.ask('time')}")
     if plane is None and places.geographic:
         raise ValueError("a trace in degrees needs sites in degrees beside it: with --sites, or in one TOML file")
     clock = TimeReader(table, time)
     if user is None:
-        table.warn_if_users_unnamed("id")
+        table.warn_if_users_unnamed()
     names, users, times, points = _samples(places, plane, clock, user)
     places.finish()
+    if user is not None:
+        table.check_users(user.at, users, times)
     _warn_of_movement(names, users, times, points)
     trace = Trace(times, users, points, names=names)
     note(f"{counted(len(times), 'sample')} of {counted(trace.num_users, 'user')} over {trace.duration:,.6g} s")
@@ -104,10 +106,8 @@ def _first_at_each_time(places: Places, coarse: bool, lines: Ints, users: Ints, 
 def _warn_of_movement(names: list[str], users: Ints, times: Floats, points: Floats) -> None:
     same_user = np.diff(users) == 0
     if not same_user.any():
-        text = "no user has a second sample, so each is active at one moment only"
-        (warn if len(users) > 2 else note)(f"{text}; {option('id')} names the users, and id= makes all rows one user's")
         return
-    gaps = np.diff(times)[same_user]
+    gaps = np.diff(times)[same_user].clip(min=1e-12)
     speed = np.median(np.linalg.norm(np.diff(points, axis=0)[same_user], axis=1) / gaps)
     if gaps.max() > max(_LONGEST_PLAUSIBLE_GAP, 100 * np.median(gaps)):
         warn(

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -20,6 +21,10 @@ METRES = {"km": 1000.0, "ft": 0.3048, "feet": 0.3048, "mi": 1609.344}
 METRES |= dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0)
 SECONDS = {"ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "min": 60.0, "day": 86400.0}
 SECONDS |= dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0)
+#: A column that the caller chose may spell its unit out.
+_SPELLED = {"min": "mins minute minutes", "ms": "msec millis milliseconds", "us": "usec microseconds", "day": "days"}
+TIME_UNITS = SECONDS | {word: SECONDS[unit] for unit, words in _SPELLED.items() for word in words.split()}
+TIME_UNITS |= dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0) | {"nanoseconds": 1e-9}
 _DEGREES = dict.fromkeys(("deg", "degrees"), 1.0) | dict.fromkeys(("rad", "radians"), 180 / math.pi)
 #: What each unit of power adds, in dB, to give dBm. A bare "dB" does not say.
 _DBM = {"dbm": 0, "dbw": 30, "mw": 0, "w": 30, "watt": 30, "watts": 30, "kw": 60, "db": math.nan}
@@ -51,9 +56,8 @@ _PART = "(antenna|ant|sector|cell)?"
 _CLOCK = "(sim|simulation|gps|utc|unix)?"
 _POWER = "((tx|transmit|transmission)?(power|pwr)(tx)?|ptx)"
 _OTHER_POWER = f"((max|maximum|total|output|cell|bs|site|station|antenna){_POWER}|(max)?eirp)"
-#: Words for a user that may as well be a station's name.
-USER_WORDS = "device|mobile|vehicle|veh|car|taxi|bus|person|node|agent|track|trip"
-_USER = f"(users?|ue|rx|receiver|terminal(?=id)|{USER_WORDS})(id|index|idx|no|number|name)?|imsi|imei|msisdn"
+_MOVERS = "device|mobile|vehicle|veh|car|taxi|bus|person|node|agent|track|trip"
+_USER = f"(users?|ue|rx|receiver|terminal(?=id)|{_MOVERS})(id|index|idx|no|number|name)?|imsi|imei|msisdn"
 _STATION = "(cell|station|bs|basestation|enb|enodeb|gnb|gnodeb|site|sector|ap|tx|transmitter)(id|index|idx|no|name)?"
 _NETWORK = "radio|rat|tech(nology)?|mcc|mnc|net|plmn|operator|band|(dl)?(e|u|nr)?arfcn|(carrier|freq(uency)?)([mg]hz)?"
 
@@ -77,7 +81,7 @@ MEANINGS = {
             f"{_CLOCK}(time|timestamp|datetime){_in(SECONDS)}(utc)?|timestep(time)?",
             f"{_CLOCK}t{_in(SECONDS)}(utc)?|seconds|step|snapshot|frame|round|tti",
         ),
-        SECONDS,
+        TIME_UNITS,
     ),
     "date": Meaning(("measuredat", "date")),
     "lon": _angle("lon|lng|long|longitude|longitud|longitudine|längengrad", "e"),
@@ -107,7 +111,7 @@ _PATTERNS = (pattern for each in MEANINGS.values() for pattern in (*each.headers
 _ANY_HEADER = re.compile("|".join(_PATTERNS).replace("?P<unit>", ""))
 #: The headers that may hold each quantity. One that fits two means the first, unless the caller states the other.
 QUANTITIES: dict[Quantity, str] = {
-    "rate": "rates?|spectralefficiency(bp?s(per)?hz|bitshz)?",
+    "rate": "(rates?|spectralefficiency)(b(its?)?(p|per)?s(per)?hz)?",
     "path_loss": "(path|coupling)loss(db)?",
     "gain": "(path|channel|linear)?gains?(linear)?",
     "gain_db": "(path|channel)?gains?(db)?",
@@ -115,6 +119,20 @@ QUANTITIES: dict[Quantity, str] = {
     "sinr_db": "si?nr(db)?",
     "sinr_linear": "si?nr(linear)?",
 }
+#: Words that give no column a meaning, but show that it may have this one. So do the known headers, as words.
+_HINTS = {
+    "time": r"\w*time|time\w\w+|date|epoch|ticks?|slot|subframe|sfn|elapsed|clock|sample|iter(ation)?|s|ms|hours?"
+    r"|(milli|micro|nano|[mun])?sec(ond)?s?|millis|minutes?|days",
+    "unit": r"m|k?met(er|re)s?|kilomet\w+|km|feet|miles?|yards?|deg(rees)?|db[imw]?|[kmg]?(bps|bits?|bytes)|pct",
+    "coordinate": r"z|xy|p[xy]|(pos|position|coord|dist|distance)s?|coordinates?|utm|alt(itude)?|elev(ation)?"
+    "|range|speed|velocity|heading|angle",
+    "signal": r"\w*(si?nr|rsr[pq]|rssi|pathloss|throughput|goodput|[kmg]bps)\w*|\w*(power|bitrate|datarate)"
+    r"|rates?|pl|loss(db)?|(path|channel)?gains?(db)?|tput|thp|rss|mcs|bler|bandwidth|load|demand|traffic|delay",
+    "user": "ids|index|idx|tmsi|subscriber|src|dst|source|target",
+    "total": "serving|best|max|min|strongest|selected|assigned|avg",
+}
+#: Known headers that are as likely to be in the name of a place.
+_NO_HINTS = f"{_MOVERS}|rx|receiver|east|north|long|times|macro|radio|net|tech(nology)?"
 _TIERS = {
     True: "(macro|uma)(cell|bs|site)?|mbs|massive(mimo)?",
     False: "(pico|small|micro|femto|umi)(cell|bs|site)?|sbs|pbs",
@@ -151,18 +169,45 @@ def match(meaning: str, header: str, cells: Iterable[str] = ()) -> Match | None:
     return None
 
 
+def words_of(header: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", header.casefold())
+
+
+def hints(header: str) -> dict[str, str]:
+    """The words of the vocabulary in a header, each with the meaning that it suggests."""
+    # Names hold some too: Cell ID 7, X1, Hill S and King's Cross.
+    header = re.sub(r"(?<![^\W_])(([Ii][Dd]|[A-Za-w])[._ ]?\d|[MS](?![^\W_]))|['\u2019]s|^[ms]$", " ", header)
+    words = words_of(f"{header} {re.sub('(?<=[A-Za-z][a-z])(?=[A-Z])', ' ', header)}")
+    return {word: meaning for word in words if (meaning := _hint(word))}
+
+
+@lru_cache(4096)
+def _hint(word: str) -> str:
+    meanings = [each for each in _HINTS if re.fullmatch(_HINTS[each], word)]
+    meanings += [each for each in MEANINGS if match(each, word)]
+    return meanings[0] if meanings and not re.fullmatch(_NO_HINTS, word) else ""
+
+
 def unit_of(meaning: str, header: str) -> str:
     """The unit of any header that was chosen for a meaning, as in "Leistung (W)", or else ""."""
     if known := match(meaning, header, ["1"]):
         return known.unit
     units = "|".join(MEANINGS[meaning].units) or "$^"
     starts = r"(?<![^\W\d_])|(?<=[a-z])(?=[A-Z])|(?i:(?=db|[km]w|km)|(?<=time))"
-    found = re.search(rf"(?:{starts})(?<!of.)(?i:({units}))\W*$", unicodedata.normalize("NFKC", header))
+    # "Time of day" and "Time (100 ms)" do not end in their unit.
+    found = re.search(rf"(?:{starts})(?<!of.)(?<!0)(?<!0 )(?i:({units}))\W*$", unicodedata.normalize("NFKC", header))
     return found[1].casefold() if found else ""
 
 
 def named_quantity(header: str) -> Quantity | None:
     return next((name for name, pattern in QUANTITIES.items() if re.fullmatch(pattern, header_key(header))), None)
+
+
+def hinted_quantity(header: str) -> Quantity | None:
+    """The quantity that the longest run of a header's words names, as in "dl_sinr_db"."""
+    words = words_of(header)[:20]
+    runs = ("".join(words[at : at + length]) for length in (3, 2, 1) for at in range(len(words) - length + 1))
+    return next(filter(None, map(named_quantity, (*runs, *hints(header)))), None)
 
 
 def to_dbm(power: Any, unit: str) -> Any:

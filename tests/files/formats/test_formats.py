@@ -9,6 +9,7 @@ import pickle
 import struct
 import zipfile
 import zlib
+from itertools import product
 
 import h5py
 import numpy as np
@@ -22,6 +23,7 @@ from scipy.io import savemat
 
 from ua_env import Network
 from ua_env.files.formats import workbook
+from ua_env.files.formats.arrays import read_arrays
 
 
 def rows_of(table):
@@ -77,6 +79,11 @@ def matlab_73(arrays, extend=lambda file: None):
             node, kind = group.create_group(name), "struct"
             for field, member in value.items():
                 add(node, field, member)
+        elif isinstance(value, list) and isinstance(value[0], dict):  # a struct array, whose fields have no class
+            node, kind, refs = group.create_group(name), "struct", group.file.require_group("#refs#")
+            for field in value[0]:
+                entries = [[add(refs, f"{name}{field}{at}", each[field]).ref] for at, each in enumerate(value)]
+                node.create_dataset(field, data=entries, dtype=h5py.ref_dtype)
         elif sparse.issparse(value):
             node, kind = group.create_group(name), "double"
             node["data"], node["ir"], node["jc"] = value.data, value.indices, value.indptr
@@ -210,6 +217,24 @@ def test_a_formula_gives_its_saved_value_and_is_never_run(write):
     assert read_deployment(write(edited(saved, b"</f><v></v>", b"</f><v>17</v>"), "a.xlsx")).sites.power_dbm == (17,)
 
 
+def test_a_zero_that_stands_in_for_a_formulas_value_is_refused(write):
+    book = xlsx(one=[["x", "y", "power_dbm"], [0, 0, "=40+3"]])
+    book = edited(edited(book, b"</f><v />", b"</f><v></v>"), b"</f><v></v>", b"</f><v>0</v>")
+    with pytest.raises(ValueError, match="never calculated"):
+        read_deployment(write(book, "a.xlsx"), tier="pico")
+    calculated = edited(book, b'fullCalcOnLoad="1"', b"")
+    assert read_deployment(write(calculated, "a.xlsx"), tier="pico").sites.power_dbm == (0,)
+
+
+def test_a_struct_array_reads_alike_in_both_versions_of_matlab(write):
+    runs = [{"rates": np.full((3, 2), rate), "capacity": np.array([rate, 1.0])} for rate in (2.0, 5.0)]
+    older = np.array([tuple(run.values()) for run in runs], [("rates", object), ("capacity", object)])
+    paths = [write(matlab({"runs": older}), "a.mat"), write(matlab_73({"runs": runs}), "b.mat")]
+    assert read_arrays(paths[0]).keys() == read_arrays(paths[1]).keys()
+    for path, variable in [*product(paths, ["runs(2).rates", "runs(2)"]), (paths[1], "runs.rates{2}")]:
+        assert Network.load(path, variable=variable) == Network(runs[1]["rates"], [5, 1])
+
+
 def nested(depth):
     return {"inner": nested(depth - 1)} if depth else np.ones((2, 2))
 
@@ -251,6 +276,7 @@ REFUSED = {
         lambda: matlab_73({}, lambda file: file.create_dataset("R", (2, 2), "f8", external="b")),
         "another file",
     ),
+    "names.npz": (lambda: numpy_file(np.savez, R=[[2]], station_names=np.array([2**21], "u4").view("U1")), "damaged"),
     "a.xls": (lambda: b"\xd0\xcf\x11\xe0\xa1\xb1", r"old \(.xls\)"),
     "a.parquet": (lambda: b"PAR1\x15\x04", "Parquet"),
     "a.pkl": (lambda: pickle.dumps([1]), "pickle"),
@@ -265,7 +291,7 @@ def test_limits_hold_and_other_formats_are_named(write, name):
     make, message = REFUSED[name]
     path = write(make(), name)
     with pytest.raises(ValueError, match=f"{name}: .*{message}"):
-        Network.load(path, 1) if name.endswith(".mat") else read_deployment(path)
+        Network.load(path, 1) if name.endswith((".mat", ".npz")) else read_deployment(path)
 
 
 def test_a_workbook_is_not_unpacked_beyond_the_limit(write, monkeypatch):
@@ -286,6 +312,15 @@ def damaged(content, rng):
         )
         data[at : at + span] = choices[rng.choice(4, p=[0.5, 0.1, 0.1, 0.3])]
     return bytes(data if rng.random() < 0.9 else data[: rng.integers(len(data) + 1)])
+
+
+def damaged_inside(content, rng):
+    """Damage to a packed file fails its checksum, and never reaches the parser. So damage a part, and pack it anew."""
+    if not zipfile.is_zipfile(io.BytesIO(content)) or rng.random() < 0.3:
+        return damaged(content, rng)
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        part = archive.read(rng.choice([name for name in archive.namelist() if "sheet1" in name or ".npy" in name]))
+    return edited(content, part, damaged(part, rng))
 
 
 def damage_cases(rng):
@@ -314,7 +349,7 @@ def test_random_damage_gives_a_result_or_a_refusal_of_one_line(write):
     for name, content, read in damage_cases(rng):
         for _ in range(12):
             try:
-                read(write(damaged(content, rng), name))
+                read(write(damaged_inside(content, rng), name))
             except ValueError as error:
                 refusals.append((name, str(error)))
     assert len(refusals) > 120

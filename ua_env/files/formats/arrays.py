@@ -20,7 +20,11 @@ def is_array_file(source: object) -> bool:
 def read_arrays(path: Path) -> dict[str, Array]:
     """A file's arrays by name. The one array of a .npy file is named "". A sparse one masks what is absent."""
     check_bytes(path.stat().st_size, MAX_ARRAY_BYTES)
-    return read_matlab(path) if path.suffix.lower() == ".mat" else _read_numpy(path)
+    arrays = read_matlab(path) if path.suffix.lower() == ".mat" else _read_numpy(path)
+    for name, array in arrays.items():
+        if array.dtype.kind == "U" and (np.frombuffer(array.tobytes(), f"{array.dtype.str[0]}u4") > 0x10FFFF).any():
+            raise ValueError(f"the text of the array {name!r} is damaged: it is not Unicode")
+    return arrays
 
 
 def write_arrays(path: Path, arrays: dict[str, Any]) -> None:

@@ -102,6 +102,10 @@ class _Reader:
             return None
         if isinstance(node, self._h5py.Group):
             members = self.group(node, depth)
+            # The fields of a struct array are lists of references that, unlike cell arrays, have no class.
+            lists = [name for name, each in members.items() if isinstance(each, np.ndarray) and each.dtype.hasobject]
+            if lists and len(lists) == len(members) and "MATLAB_class" not in node[lists[0]].attrs:
+                return np.rec.fromarrays(list(members.values()), [(name, object) for name in members]).view(np.ndarray)
             return self._sparse(members, int(node.attrs["MATLAB_sparse"])) if "MATLAB_sparse" in node.attrs else members
         if node.external or node.is_virtual:
             raise ValueError(f"{node.name} keeps its data in another file")

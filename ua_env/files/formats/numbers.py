@@ -17,8 +17,9 @@ _TYPOGRAPHY = str.maketrans(
 )
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(r"(?:(\d{1,6}):)?(\d{1,6}):(\d\d):(\d\d(?:[.,]\d+)?)")
-_OF_DAY = r",?[T_ ](?P<hour>\d\d?)[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d))?(?P<rest>.*)"
-#: 01/02/2026 is not among them: it may be in January or in February.
+_OF_DAY = r"(?:,?[T_ ](?P<hour>\d\d?)[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d))?(?P<rest>.*))?"
+#: 01/02/2026 may be in January or in February, unless another date of its file shows the order.
+_EITHER_ORDER = re.compile(r"(\d\d?)[/-](\d\d?)[/-](?=\d{4})")
 _DATES = [
     re.compile(day + _OF_DAY, re.IGNORECASE)
     for day in (
@@ -52,6 +53,7 @@ class NumberReader:
         self._usual_mark = "," if delimiter == ";" else "."
         self._first_use: dict[str, str] = {}
         self._proven: set[str] = {decimal} if decimal else set()
+        self._date_order = ""
 
     def read(self, cell: str, line: int, what: str, small: bool = False) -> float:
         """The number in `cell`. A `small` one, such as a latitude, cannot have a thousands separator."""
@@ -85,6 +87,12 @@ class NumberReader:
         except ValueError:
             return None
 
+    def day_first(self, cell: str) -> str:
+        """25/06/2026 or 06/25/2026 as 25.06.2026, once a number above 12 has shown the file's order."""
+        if (date := _EITHER_ORDER.match(cell)) and max(int(date[1]), int(date[2])) > 12:
+            self._date_order = self._date_order or (r"\1.\2." if int(date[1]) > 12 else r"\2.\1.")
+        return date.expand(self._date_order) + cell[date.end() :] if date and self._date_order else cell
+
     def finish(self) -> None:
         """Refuse a file in which a point or a comma may have been a thousands separator."""
         advice = "say which is the decimal mark with decimal='.' or ',' (--decimal)"
@@ -109,10 +117,10 @@ def read_time(numbers: NumberReader, cell: str, line: int) -> float:
         days, hours, minutes, seconds = (float(part.replace(",", ".")) for part in clock.groups("0"))
         return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
     try:
-        moment = datetime.fromisoformat(_iso(cell))
+        moment = datetime.fromisoformat(_iso(numbers.day_first(cell)))
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     except ValueError:
-        cause = ", which may start with the day or the month" if re.match(r"\d\d?/\d\d?/", cell) else ""
+        cause = ", which may start with the day or the month" if re.match(r"\d\d?[/-]\d\d?[/-]", cell) else ""
         raise ValueError(
             f"row {line}: the time must be a number, hh:mm:ss or a date such as 2026-01-31 12:00:00, "
             f"got {cell[:40]!r}{cause}"
@@ -124,6 +132,6 @@ def _iso(cell: str) -> str:
         parts = date.groupdict("")
         if parts["month"].lower() in _MONTHS:
             parts["month"] = str(_MONTHS.index(parts["month"].lower()) + 1)
-        cell = "{year}-{month:0>2}-{day:0>2}T{hour:0>2}:{minute}:{second:0>2}{rest}".format(**parts)
+        cell = "{year}-{month:0>2}-{day:0>2}T{hour:0>2}:{minute:0>2}:{second:0>2}{rest}".format(**parts)
         break
     return cell.replace(" UTC", "Z")

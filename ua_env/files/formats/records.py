@@ -12,7 +12,7 @@ from ua_env.files.formats.table import Row, Table, as_text, typed_rows
 from ua_env.files.formats.text import TextFile
 
 #: WGS 84, and the national datums that lie within a metre or two of it.
-_DEGREE_SYSTEMS = ("CRS84", ":4326", ":4258", ":4269", ":4283", ":7844")
+DEGREE_SYSTEMS = ("CRS84", ":4326", ":4258", ":4269", ":4283", ":7844")
 
 
 def frame_table(frame: Any, decimal: str | None) -> Table:
@@ -72,7 +72,7 @@ def _as_columns(records: list[dict[str, Any]]) -> dict[str, list[Any]]:
 def _geojson_table(data: dict[str, Any], decimal: str | None) -> Table:
     """A row for each feature: its longitude, latitude and properties."""
     system = _member(_member(_member(data, "crs"), "properties"), "name")
-    if system is not None and not str(system).endswith(_DEGREE_SYSTEMS):
+    if system is not None and not str(system).endswith(DEGREE_SYSTEMS):
         raise ValueError(f"the GeoJSON's coordinates are in {str(system)[:60]}; export it in WGS 84 (EPSG:4326)")
     features = [data] if data["type"] == "Feature" else data.get("features")
     if not isinstance(features, list):

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ua_env._messages import note
+from ua_env._messages import note, warn
 from ua_env._support import FilePath, check_count
 from ua_env.files.formats.limits import MAX_PIECE_BYTES, MAX_TEXT_BYTES, check_bytes
 
@@ -71,7 +71,12 @@ class TextFile:
         if readable is None:
             raise ValueError(f"this is not {candidates[0]} text, or it holds NUL bytes")
         if readable != candidates[0]:
-            note(f"not Unicode, so read as {readable}; encoding= (--encoding) names another code page")
+            text = f"not Unicode, so read as {readable}; encoding= (--encoding) names another code page"
+            with self._open() as file, io.TextIOWrapper(file, "utf-8", "ignore") as lines:
+                if all(line.isascii() for line in lines):
+                    note(text)
+                else:
+                    warn(f"{text}. Part of it looks like UTF-8, so one name may be read as two: save all as UTF-8")
         self._encoding = readable
 
     @contextmanager

@@ -35,7 +35,7 @@ def workbook_table(path: Path, sheet: str | int | None, decimal: str | None) -> 
     openpyxl = import_extra("openpyxl", "files")
     check_bytes(path.stat().st_size, MAX_TEXT_BYTES)
     data = path.read_bytes()
-    merged = _check_parts(data)
+    merged, uncalculated = _check_parts(data)
     with parsing(_KIND):
         values, formulas = (
             openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=saved, keep_links=False).worksheets
@@ -46,7 +46,8 @@ def workbook_table(path: Path, sheet: str | int | None, decimal: str | None) -> 
     for index in shown if sheet is None else [_sheet_index(sheet, names)]:
         with parsing(_KIND):
             spans = [openpyxl.utils.range_boundaries(each) for each in merged.get(values[index]._worksheet_path, ())]
-            rows = list(typed_rows(_filled_down(_values(values[index], formulas[index]), spans), decimal, 1))
+            cells = _values(values[index], formulas[index], (None, 0) if uncalculated else (None,))
+            rows = list(typed_rows(_filled_down(cells, spans), decimal, 1))
         if any(is_number(cell) for row in rows for cell in row.cells):
             break
     else:
@@ -62,12 +63,13 @@ def workbook_table(path: Path, sheet: str | int | None, decimal: str | None) -> 
     return Table(lambda delimiter: (Row(row.line, list(map(row.cell, columns))) for row in rows))
 
 
-def _check_parts(data: bytes) -> dict[str, list[str]]:
+def _check_parts(data: bytes) -> tuple[dict[str, list[str]], bool]:
     """Check the unpacked size, and each XML part's DOCTYPE and nesting, before openpyxl sees any.
 
-    Return each part's merged ranges, which openpyxl leaves out when it reads row by row.
+    Return each part's merged ranges, which openpyxl leaves out when it reads row by row, and whether the workbook asks
+    to be calculated. A writer that asks so, as XlsxWriter does, saves 0 for each formula.
     """
-    merged = {}
+    merged, uncalculated = dict[str, list[str]](), False
     with parsing(_KIND):
         archive = zipfile.ZipFile(io.BytesIO(data))
     check_bytes(sum(part.file_size for part in archive.infolist()), MAX_TEXT_BYTES)
@@ -76,11 +78,11 @@ def _check_parts(data: bytes) -> dict[str, list[str]]:
             content = archive.read(part)
         if content.startswith(_XML_STARTS) and not part.filename.endswith((".vml", ".bin", ".svg")):
             with naming(part.filename):
-                found = elements(iter(partial(io.BytesIO(content).read, 1 << 16), b""))
-                merged[part.filename] = [
-                    each.attributes.get("ref", "") for each in found if each.tag.endswith("mergeCell")
-                ]
-    return merged
+                for _, tag, attributes in elements(iter(partial(io.BytesIO(content).read, 1 << 16), b"")):
+                    if tag.endswith("mergeCell"):
+                        merged.setdefault(part.filename, []).append(attributes.get("ref", ""))
+                    uncalculated |= attributes.get("fullCalcOnLoad") in ("1", "true")
+    return merged, uncalculated
 
 
 def _filled_down(rows: Iterator[list[Any]], spans: list[tuple[int, int, int, int]]) -> Iterator[list[Any]]:
@@ -107,7 +109,7 @@ def _sheet_index(sheet: str | int, names: list[str]) -> int:
     raise ValueError(f"there is no sheet {sheet!r}; give a number from 1, or one of {listing(map(repr, names))}")
 
 
-def _values(values: Any, formulas: Any) -> Iterator[list[Any]]:
+def _values(values: Any, formulas: Any, placeholders: tuple[int | None, ...]) -> Iterator[list[Any]]:
     """Each row's values. A formula that was saved without its value stays as text, which is no number."""
     values.reset_dimensions()  # the size that a sheet claims is often wrong
     formulas.reset_dimensions()
@@ -117,7 +119,7 @@ def _values(values: Any, formulas: Any) -> Iterator[list[Any]]:
         check_amount(cells, MAX_CELLS, "cells")
         yield [
             f"{formula.value} (never calculated)"
-            if formula.data_type == "f" and cell.value is None and cell.data_type == "n"
+            if formula.data_type == "f" and cell.value in placeholders and cell.data_type == "n"
             else cell.value
             for cell, formula in zip(saved, typed, strict=True)
         ]
