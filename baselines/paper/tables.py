@@ -1,6 +1,7 @@
 """An experiment's results as CSV and Markdown."""
 
 import csv
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -31,17 +32,15 @@ def write_markdown(result: Reproduction, path: Path) -> None:
     write_text(path, markdown(result, result.experiment.panels))
 
 
-def markdown(result: Reproduction, panels: Iterable[Panel]) -> str:
-    """A table for each panel, padded so that it also reads as plain text."""
+def markdown(result: Reproduction, panels: Iterable[Panel], width: int = sys.maxsize) -> str:
+    """A table for each panel, padded so that it also reads as plain text, and split where it is wider than `width`."""
     blocks = [
         f"## {result.experiment.title}",
         f"{result.experiment.method}\nMeans of {result.runs} draws from seed {result.seed}, ± the 95% interval.",
     ]
     for panel in panels:
-        blocks += [
-            f"{panel.y_label}:",
-            tables.markdown((_against_paper if panel.paper else _by_point)(result, panel), padded=True),
-        ]
+        parts = tables.split((_against_paper if panel.paper else _by_point)(result, panel), width - len("|  |"))
+        blocks += [f"{panel.y_label}:", *(tables.markdown(part, padded=True) for part in parts)]
     return "\n\n".join(blocks) + "\n"
 
 

@@ -11,19 +11,20 @@ from ua_env._messages import printable
 from ua_env._support import Array
 from ua_env.baselines.evaluation.records import Record
 from ua_env.baselines.evaluation.statistics import Estimate, mean_interval, paired_comparison
+from ua_env.baselines.plots import paper_figure
 from ua_env.baselines.suite.references import built_in_names, is_scripted_rule
 from ua_env.baselines.suite.tasks import TASKS
 from ua_env.baselines.tables import Rows
-from ua_env.render.figures import check_figure_path, new_figure, save_figure
+from ua_env.render.figures import check_figure_path
 
 Figures = dict[str, Array]  # by metric, each (training seeds, episodes)
 ByTask = dict[str, dict[str, Figures]]  # by task, then by policy
 
 DECIMALS = 3
-_TITLES = {"nash_conv": "NashConv"}
-_COLUMNS = 3
+_TITLES = {"nash_conv": "NashConv (last round, in hindsight)"}
+_COLUMNS = 2
 _LOWEST = 0.5  # a lower score is written at the edge, so that the others can be told apart
-_LABEL_WIDTH = 32  # in characters; a longer one would leave its panel no room
+_LABEL_WIDTH = 28  # in characters; a longer one would leave its panel no room
 
 
 @dataclass(frozen=True)
@@ -50,13 +51,13 @@ class Display:
         check_figure_path(path)
         tasks, columns = list(self.figures), min(len(self.figures), _COLUMNS)
         lines = [tasks[start : start + columns] for start in range(0, len(tasks), columns)]
-        heights = [0.8 + 0.25 * max(len(self.figures[task]) for task in line) for line in lines]
-        figure = new_figure(max(5 * columns, 7), 0.6 + sum(heights))
-        figure.suptitle(f"{title}\nA dotted line marks the best scripted rule")
-        grid = figure.add_gridspec(len(lines), columns, height_ratios=heights)
-        for number, task in enumerate(tasks):
-            self._draw_task(figure.add_subplot(grid[number], title=task), task)
-        save_figure(figure, path, dpi=100)
+        heights = [0.6 + 0.17 * max(len(self.figures[task]) for task in line) for line in lines]
+        with paper_figure(path, 0.5 + sum(heights)) as figure:
+            figure.suptitle(f"{title}\nA dotted line marks the best scripted rule", size="medium")
+            figure.supxlabel("Score (share of the optimum)", size="medium")
+            grid = figure.add_gridspec(len(lines), columns, height_ratios=heights)
+            for number, task in enumerate(tasks):
+                self._draw_task(figure.add_subplot(grid[number], title=task), task)
 
     def _best_rule(self, task: str) -> str | None:
         means = {name: each["score"].mean() for name, each in self.references.get(task, {}).items()}
@@ -106,14 +107,14 @@ class Display:
         labels = [textwrap.fill(self._label(name, [task]), _LABEL_WIDTH, max_lines=2) for name in played]
         axes.set_yticks(range(len(played)), labels, parse_math=False, size="small", linespacing=0.9)
         axes.set(xlim=(lowest, 1), ylim=(len(played) - 0.5, -0.5))
-        axes.grid(alpha=0.3)
 
 
 def _marks(task: str, name: str, record: Record) -> list[str]:
     """How a policy differs from one that plays the task as its training env shows it."""
     if record["centralized"]:
         return ["centralized"]
-    if name in ("scripted", *built_in_names(TASKS[task])):
+    rule = name.partition("(")[0].strip() if name == record["name"] else name  # less its settings
+    if rule in ("scripted", *built_in_names(TASKS[task])):
         return []
     view, usual = record["view"] or {}, TASKS[task].view_options
     marks = [f"{key}={size}" for key, size in view.items() if size != usual.get(key)]

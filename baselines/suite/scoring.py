@@ -1,6 +1,6 @@
 """Score policies on the suite."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -133,6 +133,17 @@ def play_runs(
         entrants, references = ({}, figures) if built_in else (figures, {})
         parts.append(BenchmarkResult(quick, entrants, references, records={task.name: records}))
     return combined(parts, listed=True)
+
+
+def work_of(runs: list[Run], quick: bool) -> Callable[[int], float]:
+    """From the episodes that `play_runs` has finished, a rough measure of their cost, for an estimate of the time."""
+    episodes, work = [0], [0.0]
+    for task, specs, _ in runs:
+        game, count = task.test_game(), len(task.seeds(quick))
+        links = game.max_rounds * game.num_users * game.num_stations
+        episodes.append(episodes[-1] + count)
+        work.append(work[-1] + count * links * len(specs))
+    return lambda finished: float(np.interp(finished, episodes, work))
 
 
 def kept_runs(checkpoint: Path) -> list[Path]:

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
+from ua_env.baselines.suite import scoring
 from ua_env.baselines.suite.references import built_in_names
 from ua_env.baselines.suite.result import BenchmarkResult
 from ua_env.baselines.suite.tasks import TASKS
@@ -93,3 +94,17 @@ def test_mistakes_are_refused_before_anything_is_played():
 def test_the_list_names_every_task():
     listed = call("--list")
     assert all(name in listed for name in TASKS)
+
+
+def test_a_name_with_settings_is_one_policy():
+    name = "posted-price(price=0.6, speed=2)"
+    assert "has no setting 'speed'" in refusal(name, *SMALL)
+    assert names(call("posted-price(price=0.6,)", *SMALL, "--no-references")) == ["posted-price(price=0.6,)"]
+
+
+def test_the_time_estimate_weighs_episodes_by_their_cost():
+    runs, _ = scoring.choose_runs([], ["pricing-small", "handover-hetnet"], quick=False, references=True)
+    work = scoring.work_of(runs, quick=False)
+    assert work(0) == 0
+    assert 0 < work(200) < work(220) / 50  # after the 200 small episodes, nearly all of the time is still to come
+    assert work(210) == pytest.approx((work(200) + work(220)) / 2)

@@ -1,4 +1,5 @@
 import json
+import re
 import shlex
 from dataclasses import replace
 from pathlib import Path
@@ -41,9 +42,9 @@ def save(path, user, **arguments):
 
 
 def test_the_table_shows_the_policy_beside_the_references(tmp_path):
-    text = call(*EVALUATE, "--user", "biased", "--episodes", "5", "--out", "a.json", "--csv", "a.csv").stdout
+    text = call(*EVALUATE, "--user", "biased", "--episodes", "5", "--all", "--out", "a.json", "--csv", "a.csv").stdout
     rows = [line.split() for line in text.splitlines()]
-    assert ["policy", "random", "scripted", "greedy", "optimal"] in rows
+    assert ["Last", "round", "policy", "random", "scripted", "greedy", "optimal"] in rows
     report = Report.load("a.json")
     objective = next(row for row in rows if row[:1] == ["Objective"])
     expected = [each["final_value"] for each in (report, *report.references.values())]
@@ -119,7 +120,7 @@ def test_names_stay_text_in_tables_and_plots(tmp_path):
 def test_compare_takes_a_single_episode():
     for user in ("random", "scripted"):
         evaluate("pricing", Network(rates=[[4.0]], capacity=[1]), user=user, episodes=1).save(f"{user}.json")
-    assert "2.000" in call("compare", "random.json", "scripted.json").stdout
+    assert "2.000" in call("compare", "random.json", "scripted.json", "--all").stdout
 
 
 def test_stations_are_measured_as_operators_do(tmp_path):
@@ -129,8 +130,8 @@ def test_stations_are_measured_as_operators_do(tmp_path):
     call(*command, "--station", "station_1=random", "--out", "b.json")
     report, other = Report.load("a.json"), Report.load("b.json")
     assert (report.policies, other.policies["station_1"]) == ({"station": "no-price"}, "random")
-    outage = next(line.split() for line in text.splitlines() if "Outage, below 40.0 Mbit/s" in line)
-    assert outage[4] == f"{report['outage'].mean():.1%}"
+    header, policy, *_ = (re.split(r"\s{3,}", line) for line in text[text.index("Service") :].splitlines())
+    assert policy[header.index("Outage, below 40.0 Mbit/s")].startswith(f"{report['outage'].mean():.1%}")
     with matplotlib.rc_context({"svg.fonttype": "none"}):
         assert "Geometric mean" in call("compare", "a.json", "b.json", "--plot", "plot.svg").stdout
     assert ">optimal<" in (tmp_path / "plot.svg").read_text()
@@ -143,11 +144,16 @@ def test_stations_are_measured_as_operators_do(tmp_path):
         ("association --controller mine.py:controller", {"controller": "mine.py:controller"}, "User utility"),
         ("association --user random --candidates 2", {"user": "random (user, candidates=2)"}, "Score"),
         ("pricing --account random --user random", {"provider": "random (account)", "user": "random"}, "at least"),
+        (
+            "pricing --account random --user random --user-candidates 2",
+            {"provider": "random (account)", "user": "random (user, candidates=2)"},
+            "Score",
+        ),
     ],
 )
 def test_any_seat_can_be_named(tmp_path, flags, policies, row):
     (tmp_path / "mine.py").write_text("def controller(state): return [0, 1, 0, 0] * 6\n")
-    assert row in call("evaluate", *flags.split(), "--scenario", "tiny", "--episodes", "2", "--out", "a.json").stdout
+    assert row in call("evaluate", *f"{flags} --scenario tiny --episodes 2 --all --out a.json".split()).stdout
     assert Report.load("a.json").policies == policies
 
 
@@ -172,3 +178,13 @@ def test_escape_codes_in_a_reports_keys_are_spelled_out():
 def test_a_run_too_long_to_save_is_refused_before_it_starts():
     assert "JSON holds at most" in refusal(*EVALUATE, "--episodes", "1000000", "--json")
     assert "are too many" in refusal(*EVALUATE, "--episodes", "100000000000")
+
+
+def test_the_short_form_is_short_and_keeps_users_without_a_link():
+    Path("rates.csv").write_text("4.5,1.5\n0,0\n2.5,3.5\n")
+    command = shlex.split("evaluate association --network rates.csv --capacity 1 --episodes 2")
+    short, whole = call(*command).stdout, call(*command, "--all").stdout
+    assert short.startswith("association (joint): 3 users, 2 stations")
+    assert "1 without a link" in short
+    assert len(short.splitlines()) < 15 < len(whole.splitlines())
+    assert whole.startswith(short.removesuffix("--all shows every figure.\n"))

@@ -7,21 +7,7 @@ import pytest
 from PIL import Image
 
 from ua_env import Scenario, agents, baselines, pricing_v0
-from ua_env.cli import main
 from ua_env.cli.scenario_flags import parse_game_options
-
-
-@pytest.fixture
-def cli(capsys, tmp_path, monkeypatch):
-    """Runs a command in an empty folder, and returns its status, output and errors."""
-    monkeypatch.chdir(tmp_path)
-
-    def call(command):
-        with pytest.raises(SystemExit) as stop:
-            main(command.split())
-        return stop.value.code, *capsys.readouterr()
-
-    return call
 
 
 def games(cli, arguments):
@@ -46,7 +32,7 @@ def test_a_worked_example(cli, tmp_path):
     lines = [line.split() for line in cli("run bidding --network rates.csv --capacity 1")[1].splitlines()]
     assert ["1", "4.000", "4.000", "1", "2.000"] in lines
     assert ["2-12", "5.000", "5.000", "2", "1.000"] in lines
-    assert ["greedy_pairs", "5.000", "83.3%"] in lines
+    assert ["greedy_pairs", "5.000", "83.3%", "0.000", "0.0%"] in lines
 
 
 def test_seed_users_and_options_reach_the_game(cli):
@@ -77,7 +63,7 @@ def test_a_network_of_no_value(cli, tmp_path):
     status, output, _ = cli("run --network rates.csv --capacity 1")
     assert status == 0
     assert "1 user, 1 station," in output
-    assert ["optimal", "0.000", "-"] in [line.split() for line in output.splitlines()]
+    assert ["optimal", "0.000", "-", "0.000", "-"] in [line.split() for line in output.splitlines()]
 
 
 def test_a_png_is_the_last_frame(cli, tmp_path):
@@ -117,6 +103,8 @@ def test_a_long_gif_is_thinned(cli, tmp_path, monkeypatch, rounds, frames):
         ("--option rate_bias=nan", "rate_bias must be a finite number"),
         ("--option max_rounds", "NAME=VALUE"),
         ("--option max_rounds=2 --option max-rounds=3", "given twice"),
+        ("--provider final-offer", "unknown bidding provider policy"),
+        ("handover --provider random", "has no provider"),
         ("--sites absent.csv", "absent.csv"),
         ("--render film.mp4", ".gif or .png"),
         ("--render absent/play.gif", "the folder absent does not exist"),
@@ -130,16 +118,9 @@ def test_a_mistake_gets_one_line_before_anything_is_played(cli, tmp_path, argume
 
 
 def test_option_values_are_typed():
-    options = parse_game_options(["a=3", "b = 0.5", "c=None", "d=log_rate", "e-f=1e-3"])
-    assert options == {"a": 3, "b": 0.5, "c": None, "d": "log_rate", "e_f": 0.001}
-    assert isinstance(options["a"], int)
-
-
-@pytest.mark.parametrize("command", ["run", "reproduce", "evaluate", "compare"])
-def test_every_command_has_help(cli, command):
-    status, output, _ = cli(f"{command} --help")
-    assert status == 0
-    assert f"ua-env {command}" in output
+    options = parse_game_options(["a=3", "b = 0.5", "c=None", "d=log_rate", "e-f=1e-3", "g=true", "h=False"])
+    assert options == {"a": 3, "b": 0.5, "c": None, "d": "log_rate", "e_f": 0.001, "g": True, "h": False}
+    assert [type(options[key]) for key in "agh"] == [int, bool, bool]
 
 
 def test_the_package_runs_as_a_module(tmp_path):

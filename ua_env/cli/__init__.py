@@ -8,8 +8,11 @@ from typing import Annotated
 
 import typer
 
+from ua_env._startup import INTERRUPTED, finish_startup
 from ua_env._version import __version__
-from ua_env.cli import benchmark, calibrate, compare, describe, evaluate, reproduce, run
+from ua_env.cli import benchmark, calibrate, compare, describe, evaluate, gains, reproduce, run
+from ua_env.cli.output import fitted_streams
+from ua_env.cli.policy_flags import policy_help
 
 __all__ = ["main"]
 
@@ -19,11 +22,13 @@ for _command in (
     reproduce.reproduce,
     evaluate.evaluate,
     compare.compare,
+    gains.gains,
     benchmark.benchmark,
     describe.describe,
     calibrate.calibrate,
 ):
-    app.command()(_command)
+    _takes_policies = _command in (run.run, evaluate.evaluate, gains.gains, benchmark.benchmark)
+    app.command(epilog=policy_help() if _takes_policies else None)(_command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -51,11 +56,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
         SystemExit: Always, with the command's status.
     """
     atexit.register(gc.freeze)  # a last collection over Numba's objects would take a fifth of a short command's time
-    try:
-        app(arguments, prog_name="ua-env")
-    except (ValueError, OSError, ImportError, MemoryError) as error:
-        typer.echo(f"Error: {_explain(error)}", err=True)
-        sys.exit(1)
+    with fitted_streams():
+        try:
+            finish_startup()
+            app(arguments, prog_name="ua-env")
+        except (ValueError, OSError, ImportError, MemoryError) as error:
+            typer.echo(f"Error: {_explain(error)}", err=True)
+            sys.exit(1)
+        except KeyboardInterrupt:  # Typer catches it only once it has built the commands
+            sys.exit(INTERRUPTED)
 
 
 def _explain(error: Exception) -> str:

@@ -14,19 +14,11 @@ from ua_env.baselines.suite import scoring
 from ua_env.baselines.suite.result import BenchmarkResult
 from ua_env.baselines.suite.submission import Submission, check_name
 from ua_env.baselines.suite.tasks import Task, select_tasks
-from ua_env.cli.compare import files_of
-from ua_env.cli.evaluate import (
-    CheckpointFolder,
-    Jobs,
-    Ray,
-    Restart,
-    by_agent,
-    check_outputs,
-    default_checkpoint,
-    panel,
-    showing_progress,
-)
-from ua_env.cli.tables import new_table, plain, show
+from ua_env.cli.compare import files_of, listed
+from ua_env.cli.evaluate import CheckpointFolder, Jobs, Ray, Restart, check_outputs, default_checkpoint
+from ua_env.cli.output import show
+from ua_env.cli.policy_flags import by_agent, panel
+from ua_env.cli.progress import showing_progress
 from ua_env.engine import STATION, USER
 from ua_env.render.figures import check_figure_path
 
@@ -100,7 +92,7 @@ def benchmark(
             scoring.discard_runs(folder)
         if scoring.kept_runs(folder):
             notify("Resuming an unfinished run.")
-        with showing_progress() as bar:
+        with showing_progress(scoring.work_of(runs, quick)) as bar:
             parts.append(
                 scoring.play_runs(runs, skipped, quick=quick, jobs=jobs, ray=ray, checkpoint=folder, progress=bar)
             )
@@ -115,7 +107,7 @@ def benchmark(
     if as_json:
         typer.echo(result.to_json())
     else:
-        show(*map(plain, str(result).splitlines()))
+        show(str(result))
     if plot is not None:
         result.plot(plot)
     if folder is not None:
@@ -123,20 +115,18 @@ def benchmark(
 
 
 def _show_tasks(tasks: list[Task]) -> None:
-    table = new_table("Task", "Role", "Trains on", "Tests on", "Episodes", "Quick", "Options")
-    for column in (*table.columns[1:4], table.columns[-1]):
-        column.justify = "left"
+    rows = [["Task", "Role", "Episodes", "Quick", "Trains on", "Tests on", "Options"]]
     for task in tasks:
         settings = {**task.options, **task.view_options, **task.opponents}
         options = ", ".join(f"{key}={value}" for key, value in settings.items())
-        cells = task.name, task.role, task.trains_on, task.tests_on, task.episodes, task.quick_episodes, options
-        table.add_row(*(plain(str(cell)) for cell in cells))
-    show(table)
+        cells = task.name, task.role, task.episodes, task.quick_episodes, task.trains_on, task.tests_on, options
+        rows.append(list(map(str, cells)))
+    show(rows)
 
 
 def _files(argument: str) -> list[str]:
     """A folder stands for its saved results, or if it has none, for its zips, or else for its weights."""
-    if not Path(argument).is_dir() and "," not in argument:
+    if not Path(argument).is_dir() and listed(argument) == [argument]:
         return [argument]
     suffix = next((each for each in (".json", *MODEL_SUFFIXES) if any(Path(argument).glob(f"[!.]*{each}"))), ".json")
     return [str(path) for path in files_of(argument, f"*{suffix}")]

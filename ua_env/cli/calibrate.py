@@ -8,9 +8,10 @@ import numpy as np
 import typer
 
 from ua_env._support import Floats, check_choice, check_count
-from ua_env.baselines import tables
+from ua_env.baselines.plots import paper_figure, shared_legend
+from ua_env.cli.output import show
 from ua_env.radio.calibration import PERCENTILES, REFERENCE, measure
-from ua_env.render.figures import check_figure_path, new_figure, save_figure
+from ua_env.render.figures import check_figure_path
 
 _FORMAT_VERSION = 1
 _TITLES = {"coupling_loss": "Coupling loss", "sinr": "SINR"}
@@ -45,29 +46,30 @@ def calibrate(
         )
     ]
     document = {"format_version": _FORMAT_VERSION, "drops": drops, "seed": seed, "rows": rows}
-    typer.echo(json.dumps(document, indent=2) if as_json else _table(rows, drops))
+    if as_json:
+        typer.echo(json.dumps(document, indent=2))
+    else:
+        _show(rows, drops)
     if plot is not None:
         _draw(samples, plot)
 
 
-def _table(rows: list[dict[str, Any]], drops: int) -> str:
+def _show(rows: list[dict[str, Any]], drops: int) -> None:
     lines = [["Preset", "dB", "Users", "Ours", "3GPP", "Difference"]]
     for row in rows:
         figures = f"{row['ours']:.1f}", f"{row['reference']:.1f}", f"{row['ours'] - row['reference']:+.1f}"
         lines.append([row["preset"], _TITLES[row["measure"]], f"{row['percentile']}%", *figures])
     largest = max(abs(row["ours"] - row["reference"]) for row in rows)
     summary = f"Largest difference: {largest:.2f} dB (drops: {drops}). 3GPP is the mean of 21 companies in R1-165974."
-    return f"{tables.text(lines)}\n\n{summary}"
+    show(lines, summary)
 
 
 def _draw(samples: dict[str, dict[str, Floats]], path: Path) -> None:
-    figure = new_figure(10, 4)
     shares = np.linspace(0.2, 99.8, 250)
-    for axes, (what, title) in zip(figure.subplots(1, len(_TITLES)), _TITLES.items(), strict=True):
-        for name, measured in samples.items():
-            (line,) = axes.plot(np.percentile(measured[what], shares), shares, label=name)
-            axes.plot(REFERENCE[name][what], PERCENTILES, "o", color=line.get_color(), label=f"{name}, 3GPP")
-        axes.set(xlabel=f"{title} (dB)", ylabel="Users below (%)", ylim=(0, 100))
-        axes.grid(alpha=0.3)
-        axes.legend()
-    save_figure(figure, path)
+    with paper_figure(path, 2.6) as figure:
+        for axes, (what, title) in zip(figure.subplots(1, len(_TITLES)), _TITLES.items(), strict=True):
+            for name, measured in samples.items():
+                (line,) = axes.plot(np.percentile(measured[what], shares), shares)
+                axes.plot(REFERENCE[name][what], PERCENTILES, "o", color=line.get_color(), markersize=4)
+            axes.set(xlabel=f"{title} (dB)", ylabel="Users below (%)", ylim=(0, 100))
+        shared_legend(figure, axes.lines, [label for name in samples for label in (name, f"{name}, 3GPP")])

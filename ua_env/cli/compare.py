@@ -1,32 +1,32 @@
 """`ua-env compare`: saved reports, network by network."""
 
 import json
-from collections.abc import Sequence
+import re
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
 import typer
 
-from ua_env._messages import printable
-from ua_env._support import Array, check_output_path
+from ua_env._support import write_text
+from ua_env.baselines import tables
 from ua_env.baselines.evaluation import comparison
-from ua_env.baselines.evaluation.measures import PERCENTILES, pooled_percentiles
 from ua_env.baselines.evaluation.report import Report, counted_scores, own_metrics
 from ua_env.baselines.evaluation.statistics import interquartile_mean, mean_interval
+from ua_env.cli.evaluate import check_outputs
+from ua_env.cli.output import show
+from ua_env.cli.plots import plot_reports
 from ua_env.cli.tables import (
     ReportsByLabel,
-    best_solved,
+    all_runs,
     bound_mark,
+    counted_regret,
     curve_table,
     heading,
     paired_table,
-    regret_curves,
     service_table,
-    show,
 )
-from ua_env.render.figures import new_figure, save_figure
+from ua_env.render.figures import check_figure_path
 
 _FORMAT = {"format": "ua-env comparison", "version": 1}
 
@@ -41,27 +41,65 @@ def compare(
     ],
     metric: Annotated[
         list[str] | None,
-        typer.Option(help="A metric by episode; repeatable.", show_default="score and regrets"),
+        typer.Option(help="A metric by episode; repeatable.", show_default="score and regret"),
     ] = None,
+    show_all: Annotated[
+        bool, typer.Option("--all", help="Also show the IQM, every measure of service, and regret by round.")
+    ] = False,
+    markdown: Annotated[Path | None, typer.Option(help="Save the tables as Markdown.")] = None,
+    latex: Annotated[Path | None, typer.Option(help="Save the tables as LaTeX.")] = None,
     plot: Annotated[
         Path | None, typer.Option(help="Draw regret, and any user throughput, to this PNG, SVG or PDF file.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the comparison as JSON.")] = False,
 ) -> None:
-    """Compare saved reports on the same networks: a paired table and regret curves."""
+    """Compare saved reports on the same networks: paired tables and regret curves.
+    \f
+    Reports that differ in game, options, scenario, seeds or thresholds are refused. An option that was added in a later
+    release is no difference while it has its default. A report that is given twice is refused too, and different rules
+    that are pooled as training seeds get a warning.
+
+    The interval of pooled training seeds has one part from the seeds, and one from the networks, which all seeds share.
+    Each part keeps its own t quantile (the Cochran-Cox rule), which errs on the wide side when the seeds' means are
+    roughly normal. For the probability of improvement, a tie, within 1e-9, counts a half. IQM is the mean of the middle
+    half of the scores.
+
+    A report knows the best schedule's handover costs only for the whole episode. So the curve of `net_regret` spreads
+    them evenly over the rounds after the first: its end is exact, and a single round can fall below 0. If any report
+    lacks the episode optimum, regret is taken against the rounds' optima, which pay no handover costs.
+    """
+    check_outputs(markdown, latex, plot)
     if plot is not None:
-        check_output_path(plot)
+        check_figure_path(plot)
     groups = _load_groups(reports)
-    everything = [run for runs in groups.values() for run in runs]
-    metrics = metric or _default_metrics(everything)
+    everything = all_runs(groups)
+    opening, rows = heading(everything[0]), _tables(groups, metric, show_all)
+    if markdown is not None:
+        lines = [tables.escaped(line) for line in opening.splitlines()]
+        write_text(markdown, "\n\n".join([*lines, *map(tables.markdown, rows)]) + "\n")
+    if latex is not None:
+        comments = "".join(f"% {line.replace('±', '+-')}\n" for line in opening.splitlines())
+        write_text(latex, comments + "\n\n".join(map(tables.latex, rows)) + "\n")
     if as_json:
-        results = {name: _figures(groups, name) for name in metrics}
+        results = {name: _figures(groups, name) for name in metric or _default_metrics(everything)}
         typer.echo(json.dumps(_FORMAT | {"empty_episodes": everything[0].empty_episodes, "metrics": results}))
     else:
-        service = [service_table(groups)] if everything[0].thresholds else []
-        show(heading(everything[0]), *(paired_table(groups, name) for name in metrics), *service, curve_table(groups))
+        show(opening, *rows, "" if show_all else "--all shows more figures, and regret by round.")
     if plot is not None:
         plot_reports(groups, plot)
+
+
+def _tables(groups: ReportsByLabel, metrics: list[str] | None, everything: bool) -> list[tables.Rows]:
+    """By default: what any named agents earn, the score, and the regret that it counts."""
+    reports = all_runs(groups)
+    if not metrics:
+        usual = _default_metrics(reports)
+        leading = [name for name in usual if name in own_metrics(reports[0])]
+        leading += ["score" if "score" in usual else "total_welfare", counted_regret(reports)]
+        metrics = list(dict.fromkeys([*leading, *usual])) if everything else leading
+    rows = [paired_table(groups, name, everything) for name in metrics]
+    rows += [service_table(groups, everything)] if reports[0].thresholds else []
+    return rows + ([curve_table(groups)] if everything else [])
 
 
 def _default_metrics(reports: list[Report]) -> list[str]:
@@ -84,13 +122,18 @@ def _load_groups(arguments: list[str]) -> ReportsByLabel:
     return dict(zip(labels, groups.values(), strict=True)) if len(set(labels)) == len(labels) else groups
 
 
+def listed(argument: str) -> list[str]:
+    """What commas join. Those inside brackets belong to a name's settings, as in `a3(hysteresis_db=1, bias_db=6)`."""
+    return re.split(r",(?![^(]*\))", argument)
+
+
 def files_of(argument: str, pattern: str) -> list[Path]:
     """The files of one policy's training seeds: a file, several joined by commas, or those of a folder that match."""
     whole = Path(argument)
     if whole.is_dir():
         paths = sorted(whole.glob(f"[!.]{pattern}"))
     else:
-        paths = [whole] if whole.exists() else [Path(part) for part in argument.split(",") if part]
+        paths = [whole] if whole.exists() else [Path(part) for part in listed(argument) if part]
     if not paths:
         raise ValueError(f"{argument} holds no {pattern} files")
     if len({path.resolve() for path in paths}) < len(paths):
@@ -109,43 +152,3 @@ def _figures(groups: ReportsByLabel, metric: str) -> dict[str, Any]:
         if runs is not baseline:
             figures[label] |= asdict(comparison.compare(runs, baseline, metric=metric))
     return figures
-
-
-def plot_reports(groups: ReportsByLabel, path: Path) -> None:
-    """Draw regret by round and summed so far, with 95% bands, and user throughput where it is measured."""
-    panels = 2 + all("throughput_percentiles" in run.measured for runs in groups.values() for run in runs)
-    figure = new_figure(5 * panels, 4)
-    by_round, so_far, *distribution = all_axes = figure.subplots(1, panels)
-    for runs in groups.values():
-        name, regret = regret_curves(runs)
-        _draw_curve(by_round, regret, name)
-        _draw_curve(so_far, regret.cumsum(axis=-1), f"{name} so far")
-    optimum, solved = best_solved([run for runs in groups.values() for run in runs])
-    for axes in distribution:
-        for runs in groups.values():
-            _draw_distribution(axes, runs, "throughput_percentiles")
-        _draw_distribution(axes, [solved], "optimum_throughput_percentiles", color="black", linestyle="--")
-        axes.set(xlabel="User throughput, Mbit/s", ylabel="Share of user-rounds below", xscale="log", ylim=(0, 1))
-    # Matplotlib drops a label that starts with "_" and typesets one with "$", so the names go in afterwards.
-    lines = all_axes[-1].lines
-    legend = all_axes[-1].legend(lines, ["name"] * len(lines), loc="upper left")
-    for text, label in zip(legend.get_texts(), [*groups, optimum], strict=False):
-        text.set(text=printable(label), parse_math=False)
-    save_figure(figure, path)
-
-
-def _draw_curve(axes: Any, series: Array, label: str) -> None:
-    curve = [mean_interval(column) for column in np.moveaxis(series, -1, 0)]
-    rounds = np.arange(1, len(curve) + 1)
-    (line,) = axes.plot(rounds, [point.mean for point in curve], marker=".")
-    if curve[0].low is not None:
-        lows, highs = [point.low for point in curve], [point.high for point in curve]
-        axes.fill_between(rounds, lows, highs, color=line.get_color(), alpha=0.2, linewidth=0)
-    axes.set(xlabel="Round", ylabel=label)
-    axes.xaxis.get_major_locator().set_params(integer=True)
-
-
-def _draw_distribution(axes: Any, runs: Sequence[Report], metric: str, **style: str) -> None:
-    """From the 1st to the 99th percentile: one user with almost no signal would stretch the axis over many decades."""
-    percentiles, user_rounds = (np.concatenate([run[name] for run in runs]) for name in (metric, "total_active"))
-    axes.plot(pooled_percentiles(percentiles, user_rounds)[1:-1], PERCENTILES[1:-1] / 100, **style)

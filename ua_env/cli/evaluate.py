@@ -2,77 +2,62 @@
 
 import hashlib
 import json
-import re
-import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout
-from functools import partial
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 
 from ua_env._support import check_output_path
 from ua_env.baselines.evaluation import evaluate as evaluation
 from ua_env.baselines.evaluation.checkpoint import discard_checkpoint
 from ua_env.baselines.evaluation.measures import Thresholds
-from ua_env.baselines.evaluation.policies import OWN_POLICIES
-from ua_env.baselines.evaluation.report import check_savable
+from ua_env.baselines.evaluation.report import Report, check_savable
 from ua_env.baselines.evaluation.stored import cache_folder, make_folder
+from ua_env.cli import policy_flags as flags
+from ua_env.cli.market import market_blocks
+from ua_env.cli.output import advising_rounds, show
+from ua_env.cli.progress import showing_progress
 from ua_env.cli.scenario_flags import GameOptions, parse_game_options
 from ua_env.cli.scenario_options import with_scenario_options
-from ua_env.cli.tables import evaluation_table, heading, policy_line, show
+from ua_env.cli.tables import every_figure, heading, main_figures
 from ua_env.engine import STATION, USER, make_game
 from ua_env.engine.game import GAMES
 from ua_env.radio import ScenarioLike
 
 _NUMBERS_A_ROUND = 30  # that a report and its references keep, roughly
 
-
-def panel(name: str) -> Any:
-    """Makes options that the help lists under this name."""
-    return lambda text, *flags, **settings: typer.Option(*flags, help=text, rich_help_panel=name, **settings)
-
-
-_running, _policy = panel("Running"), partial(panel("Policies"), metavar="POLICY")
+_running, _measures = flags.panel("Running"), flags.panel("Measures")
 Jobs = Annotated[int, _running("The number of local processes.")]
 Ray = Annotated[str | None, _running("Play on this existing Ray cluster.", metavar="ADDRESS")]
 CheckpointFolder = Annotated[Path | None, _running("Keeps an unfinished run.", show_default="in the user's cache")]
 Restart = Annotated[bool, _running("Drop the episodes kept from an unfinished run.", "--restart")]
 
 
-def _agents(role: str) -> Any:
-    return _policy(f"Every {role}, or as {role}_0=POLICY that one alone. Repeatable.", show_default="scripted")
-
-
 @with_scenario_options
 def evaluate(
     scenario: ScenarioLike,
     game: Annotated[str, typer.Argument(help=f"One of {', '.join(GAMES)}.")],
-    provider: Annotated[
-        str | None, _policy(f"The provider: a built-in name, {OWN_POLICIES}.", show_default="scripted")
+    provider: flags.Provider = None,
+    user: flags.Users = None,
+    station: flags.Stations = None,
+    controller: Annotated[
+        str | None, flags.policy_option("One policy that sees all, and chooses for every agent.")
     ] = None,
-    user: Annotated[list[str] | None, _agents(USER)] = None,
-    station: Annotated[list[str] | None, _agents(STATION)] = None,
-    controller: Annotated[str | None, _policy("One policy that sees all, and chooses for every agent.")] = None,
-    account: Annotated[str | None, _policy("A policy for each of the provider's accounts.")] = None,
-    candidates: Annotated[
-        int | None, _policy("The links that --account, or else --user, sees. A zip knows its own.", metavar="N")
-    ] = None,
-    price_levels: Annotated[int | None, _policy("The prices that --account picks from.", metavar="N")] = None,
-    vecnormalize: Annotated[
-        str | None, _policy("A zip's VecNormalize statistics.", metavar="FILE", show_default="beside the zip")
-    ] = None,
+    account: flags.Account = None,
+    candidates: flags.Candidates = None,
+    price_levels: flags.PriceLevels = None,
+    user_candidates: flags.UserCandidates = None,
+    vecnormalize: flags.VecNormalize = None,
     episodes: Annotated[int, typer.Option(help="The number of episodes.")] = 100,
     seed: Annotated[int, typer.Option(help="Episode i plays the network of seed + i.")] = 0,
     option: GameOptions = None,
     name: Annotated[str | None, typer.Option(help="What `compare` and CSV files call the policy.")] = None,
     exploitability: Annotated[
-        bool | None, typer.Option(help="Measure NashConv in the last round.", show_default="where it is defined")
+        bool | None,
+        _measures("Measure NashConv: one round, the last, in hindsight.", show_default="where it is defined"),
     ] = None,
-    episode_optimum: Annotated[bool, typer.Option(help="With a handover cost, solve each episode as a whole.")] = True,
+    episode_optimum: Annotated[bool, _measures("With a handover cost, solve each episode as a whole.")] = True,
     outage_mbps: Annotated[
         float | None, typer.Option(help="A lower throughput is an outage.", show_default=str(Thresholds.outage_mbps))
     ] = None,
@@ -80,6 +65,7 @@ def evaluate(
         float | None,
         typer.Option(help="A return within this time is a ping-pong.", show_default=str(Thresholds.ping_pong_seconds)),
     ] = None,
+    show_all: Annotated[bool, typer.Option("--all", help="Show every figure.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
     out: Annotated[Path | None, typer.Option(help="Save the report as JSON, for `compare`.")] = None,
     csv: Annotated[Path | None, typer.Option(help="Save a CSV file with a row for each episode.")] = None,
@@ -92,6 +78,28 @@ def evaluate(
     """Measure a policy against the exact optimum. After an interrupt, the same command resumes.
 
     Loading a policy runs its code, and that includes a Stable-Baselines3 zip: load only files that you trust.
+    \f
+    The command always keeps a checkpoint, in `$XDG_CACHE_HOME/ua-env` or `~/.cache/ua-env`, and deletes it at the end.
+    If that folder is read-only, give `--checkpoint FOLDER`. On resuming, `--jobs` and `--ray` may change, and one kept
+    batch is played again as a check. The checkpoint of another run, or of a policy that has changed, is refused. If it
+    was written by an earlier release whose figures have since been corrected or added to, its episodes are played
+    again, with a notice.
+
+    | Limit, here and in Python | At most |
+    | --- | --- |
+    | Rounds of an episode | 1 million |
+    | Rounds in a report and its references | 20 million |
+    | A report's JSON | 37 million numbers, or 1 GB |
+    | Users' best links in all rounds of a batch, for the episode optimum | 200 million |
+
+    Beyond the last of these, the episode optimum is left out, with a notice.
+
+    In a CSV file, a `name` that starts like a spreadsheet formula gains a leading `'`.
+
+    For `link_failures_per_minute`, an unbroken stretch of low SINR counts as one failure, however long it lasts and
+    across handovers. An idle round ends it, and there is no separate threshold for recovery (Qin). The SINR is the one
+    that the link's rate implies, 2^rate - 1, before the station is shared. So it includes any beamforming gain, and
+    only the interference that the scenario counts.
     """
     check_outputs(out, csv, round_csv)
     if out is not None and out.suffix.lower() == ".csv":
@@ -100,27 +108,27 @@ def evaluate(
     evaluation.check_length(rules, episodes, reports=1)
     if out is not None or as_json:
         check_savable(episodes * rules.max_rounds * _NUMBERS_A_ROUND)
+    asked_for_gains = bool(exploitability)
     exploitability = rules.spec.deviations is not None if exploitability is None else exploitability
-    users, stations = by_agent(USER, user), by_agent(STATION, station)
-    later: dict[str, Any] = {
-        "station": stations,
-        "controller": controller,
-        "account": account,
-        "candidates": candidates,
-        "price_levels": price_levels,
-        "vecnormalize": vecnormalize,
-        "outage_mbps": outage_mbps,
-        "ping_pong_seconds": ping_pong_seconds,
-    }
-    later = {key: value for key, value in later.items() if value is not None}
-    for key in later.keys() & parse_game_options(option).keys():
-        raise ValueError(f"{key} is given twice: as a flag, and with --option")
+    users = flags.by_agent(USER, user)
+    later = flags.given_flags(
+        parse_game_options(option),
+        station=flags.by_agent(STATION, station),
+        controller=controller,
+        account=account,
+        candidates=candidates,
+        price_levels=price_levels,
+        user_candidates=user_candidates,
+        vecnormalize=vecnormalize,
+        outage_mbps=outage_mbps,
+        ping_pong_seconds=ping_pong_seconds,
+    )
     # An unfinished run of an earlier release must be found again, so later options count only where they are given.
     command = [game, rules.options, rules.describe_scenario(), provider, users, episodes, seed, exploitability]
     folder = checkpoint or default_checkpoint([*command, str(out), *[later] * bool(later)])
     if restart:
         discard_checkpoint(folder)
-    with showing_progress() as progress:
+    with advising_rounds(rules.max_rounds), showing_progress() as progress:
         report = evaluation.evaluate(
             game,
             scenario,
@@ -146,20 +154,17 @@ def evaluate(
     if as_json:
         typer.echo(report.to_json())
     else:
-        show(heading(report), policy_line(report), evaluation_table(report))
+        _show(report, show_all, asked_for_gains)
     discard_checkpoint(folder)
 
 
-def by_agent(role: str, texts: list[str] | None) -> str | dict[str, str] | None:
-    """The one policy of a role, or its policies by agent."""
-    policies: dict[str, str] = {}
-    for text in texts or ():
-        own = re.fullmatch(rf"({role}_[0-9]+)=(.+)", text, re.DOTALL)
-        key, policy = own.groups() if own else (role, text)
-        if key in policies:
-            raise ValueError(f"--{role} gives two policies for {key}: {policies[key]} and {policy}")
-        policies[key] = policy
-    return policies if policies.keys() - {role} else policies.get(role)
+def _show(report: Report, everything: bool, with_gains: bool) -> None:
+    opening = heading(report, with_policies=True)
+    if not report.counted.any():
+        show(opening, "No episode is left to measure. Play more episodes or rounds.")
+        return
+    rest = every_figure(report) if everything else ["--all shows every figure."]
+    show(opening, *main_figures(report, with_gains and not everything), *market_blocks(report), *rest)
 
 
 def check_outputs(*given: Path | None) -> None:
@@ -176,30 +181,3 @@ def default_checkpoint(command: Sequence[object]) -> Path:
     key = hashlib.sha256(json.dumps([str(Path.cwd()), command]).encode()).hexdigest()[:16]
     make_folder(cache_folder(), "cannot keep episodes in", "give --checkpoint FOLDER, or set XDG_CACHE_HOME")
     return cache_folder() / f"run-{key}"
-
-
-@contextmanager
-def showing_progress() -> Iterator[evaluation.Progress]:
-    """Show a bar on a terminal, or a line for each tenth in a log, and say what an unfinished run keeps."""
-    console = Console(stderr=True)
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
-    task = bar.add_task("Episodes", total=None)
-    kept: int | None = None
-
-    def advance(finished: int, total: int) -> None:
-        nonlocal kept
-        if kept is None and finished:
-            typer.echo(f"Resuming with {finished} of {total} episodes finished.", err=True)
-        elif kept is not None and bar.disable and 10 * finished // total > 10 * kept // total:
-            typer.echo(f"{finished} of {total} episodes", err=True)
-        bar.update(task, completed=finished, total=total)
-        kept = finished
-
-    try:
-        with bar, redirect_stdout(sys.stderr):  # a policy that prints must not spoil the JSON
-            yield advance
-    except BaseException:
-        if kept:
-            typer.echo(f"{kept} finished episodes are kept: the same command resumes.", err=True)
-        raise

@@ -14,6 +14,8 @@ from ua_env.baselines.paper.experiment import ROUND, Reproduction
 from ua_env.baselines.paper.figures import write_png
 from ua_env.baselines.paper.reproduction import DEFAULT_RUNS, EXPERIMENTS, MIN_RUNS
 from ua_env.baselines.paper.tables import markdown, write_csv, write_markdown
+from ua_env.baselines.tables import terminal_width
+from ua_env.cli.output import show
 
 
 def reproduce(
@@ -42,7 +44,8 @@ def reproduce(
         result = _run(name, runs, seed, label=f"{name} ({position} of {len(chosen)})")
         for suffix, write in writers.items():
             write(result, out / f"{name}.{suffix}")
-        typer.echo(markdown(result, [panel for panel in result.experiment.panels if panel.x_label != ROUND]))
+        panels = [panel for panel in result.experiment.panels if panel.x_label != ROUND]
+        show(markdown(result, panels, terminal_width()))
     typer.echo(f"Wrote {len(chosen) * len(writers)} files ({', '.join(writers)}) to {out}", err=True)
 
 

@@ -1,34 +1,33 @@
-"""Tables of evaluation reports. Names come from files, so they are always shown as plain text."""
+"""Tables of evaluation reports, as rows of text. Names come from files, so control characters are spelled out."""
 
 import math
-import sys
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
-from ua_env._messages import printable
+from ua_env._messages import counted, printable
 from ua_env._support import Array
 from ua_env.baselines.evaluation import metrics
 from ua_env.baselines.evaluation.comparison import compare
 from ua_env.baselines.evaluation.measures import OPTIMUM_PREFIX
 from ua_env.baselines.evaluation.report import Report, counted_scores, own_metrics
-from ua_env.baselines.evaluation.statistics import Estimate, interquartile_mean, mean_interval
+from ua_env.baselines.evaluation.statistics import Estimate, interquartile_mean, mean_interval, paired_comparison
 from ua_env.baselines.oracles.regret import regret_of
+from ua_env.baselines.tables import Rows, fits, transposed
 
 ReportsByLabel = Mapping[str, Sequence[Report]]  # by label, a report for each training seed
 Figures = Mapping[str, Array]
 
 _CURVE_ROWS = 16
+_LOOSE_REGRET = "regret with handover costs"  # against the rounds' optima, which pay none; no report has this metric
+REGRET_LABELS = {"total_regret": "Regret", "net_regret": "Net regret", _LOOSE_REGRET: "Regret with handover costs"}
 _AGAINST_THE_OPTIMUM = {
-    "score": "Score",
     "total_welfare": "Welfare, net of handovers",
     "net_regret": "Net regret",
     "episode_gap": "Gap to the bound",
 }
+_MAIN_SERVICE = ("throughput_geomean", "throughput_p5", "outage", "handovers_per_minute")
 SERVICE_LABELS = {
     "throughput_mean": "Mean throughput, Mbit/s",
     "throughput_geomean": "Geometric mean, Mbit/s",
@@ -50,10 +49,13 @@ _LAST_ROUND = {
     "final_sum_rate": "Sum rate",
     "final_served": "Users served",
     "final_fairness": "Jain's fairness",
+}
+_HINDSIGHT_TITLE = "One round, the last, in hindsight"
+_IN_HINDSIGHT = {
     "nash_conv": "NashConv",
-    "user_gain": "  users' gain",
-    "provider_gain": "  provider's gain",
-    "provider_gain_if_truthful": "  provider's, if users were truthful",
+    "user_gain": "Users' gain",
+    "provider_gain": "Provider's gain",
+    "provider_gain_if_truthful": "Provider's gain if users were truthful",
     "blocking_pairs": "Blocking pairs",
 }
 _ALL_ROUNDS = {
@@ -66,91 +68,146 @@ _ALL_ROUNDS = {
 }
 
 
-def show(*parts: Table | Text) -> None:
-    """Print each part as wide as it needs to be, so that no figure is ever cut short."""
-    console = Console(width=10_000, highlight=False)
-    for part in parts:
-        console.print(part)
+def all_runs(groups: ReportsByLabel) -> list[Report]:
+    return [run for runs in groups.values() for run in runs]
 
 
-def heading(report: Report) -> Text:
-    users = "1 user" if (count := report.scenario.get("num_users")) == 1 else f"{count} users"
+def setting_line(game: str, objective: str, scenario: Mapping[str, Any], rounds: int) -> str:
+    """The game, and what most sets its networks apart. `scenario` is a description, which may come from a file."""
+    parts = [f"{(n := scenario.get(f'num_{kind}s'))} {kind}{'s' * (n != 1)}" for kind in ("user", "station")]
+    if isinstance(channel := scenario.get("channel"), dict):
+        parts.append(str(channel.get("model")))
+    stated = {"hotspots": "{} hotspots", "speed": "{} m/s", "num_networks": "given networks: {}"}
+    parts += [label.format(scenario[key]) for key, label in stated.items() if scenario.get(key)]
+    return printable(f"{game} ({objective}): {', '.join(parts)}, {counted(rounds, 'round')}")
+
+
+def policy_line(policies: Mapping[str, str]) -> str:
+    return printable("Policy: " + ", ".join(f"{role} = {name}" for role, name in policies.items()))
+
+
+def heading(report: Report, *, with_policies: bool = False) -> str:
+    """What was played, and all that the means leave out."""
+    lines = [setting_line(report.game, report.objective, report.scenario, report["value"].shape[1])]
+    lines += [policy_line(report.policies)] * with_policies
     empty = f", without the {report.empty_episodes} episodes in which nobody was active" * bool(report.empty_episodes)
+    lines.append(f"Seeds {report.seed} to {report.seeds[-1]}; means ± 95% intervals{empty}")
     if (holes := report.measured.get(metrics.WITHOUT_LINK, np.zeros(1))).any():
-        users += f" ({holes.mean():.3g} without a link in the mean round, whom the figures leave out)"
-    return plain(
-        f"{report.game} ({report.objective}), {users},"
-        f" {report['value'].shape[1]} rounds, seeds {report.seed} to {report.seeds[-1]}; means ± 95% intervals{empty}"
-    )
+        lines.append(f"Users: {holes.mean():.3g} without a link in the mean round, whom the figures leave out")
+    return "\n".join(lines)
 
 
-def policy_line(report: Report) -> Text:
-    return plain("policy: " + ", ".join(f"{role} = {name}" for role, name in report.policies.items()))
+def main_figures(report: Report, with_gains: bool) -> list[Rows]:
+    """The few figures that say how well the policy did, with a row for it and for each reference."""
+    regret = counted_regret([report])
+    whole = {"score": "Score", regret: REGRET_LABELS[regret]}
+    if not report.thresholds:
+        whole["final_regret_share"] = "Last round's regret"
+    own = _own_labels(own_metrics(report))
+    sections = {"Named agents": own, "All agents" if own else "Whole episode": whole}
+    sections["Service"] = {name: SERVICE_LABELS[name] for name in _MAIN_SERVICE}
+    if with_gains:
+        sections[_HINDSIGHT_TITLE] = _IN_HINDSIGHT
+    return list(map(transposed, _beside_references(report, sections)))
 
 
-def evaluation_table(report: Report) -> Table:
-    """The policy beside random play, scripted play, the greedy oracle and the optimum."""
-    columns = {name: dict(each.by_episode) for name, each in {"policy": report, **report.references}.items()}
-    for figures in columns.values():
-        figures.pop("episode_gap", None)  # it describes the optimum, not the play
-    columns |= {"greedy": _oracle_figures(report, "greedy"), best_solved([report])[0]: _optimum_figures(report)}
-    whole = _AGAINST_THE_OPTIMUM if "net_regret" in report.by_episode else {"score": "Score"}
-    own = {
-        f"total_{name}": " ".join(name.rsplit("_", 1)) for name in report.by_round if metrics.OWN_EARNINGS.match(name)
+def every_figure(report: Report) -> list[Rows]:
+    """All else. A table that is too wide with a column for each reference has a row for each."""
+    regret = counted_regret([report])
+    earnings = [f"total_{name}" for name in report.by_round if metrics.OWN_EARNINGS.match(name)]
+    whole = {name: label for name, label in _AGAINST_THE_OPTIMUM.items() if name != regret}
+    whole = whole if "net_regret" in report.by_episode else {}
+    own = _own_labels([name for name in earnings if name not in own_metrics(report)])
+    gross = ", before handover costs" * (regret != "total_regret")
+    rounds = {
+        title: labels
+        | {name: label + gross for name, label in labels.items() if name.endswith(("value", "regret", "share"))}
+        for title, labels in (("Last round", _LAST_ROUND), ("All rounds", _ALL_ROUNDS))
     }
-    leading = {metric: own.pop(metric) for metric in own_metrics(report)}
-    sections = {"Named agents": leading} if leading else {}
-    sections["Whole episode, all agents" if leading else "Whole episode"] = whole | own | SERVICE_LABELS
-    sections |= {"Last round": _LAST_ROUND, "All rounds": _ALL_ROUNDS}
-    table = new_table("", *columns)
-    for section, rows in sections.items():
-        table.add_row(Text(section, style="bold"))
-        for metric, label in rows.items():
-            if metric in report.by_episode and not np.isnan(report[metric]).any():
-                table.add_row(
-                    _label(f"  {label}", report), *(_mean_cell(each, metric, report) for each in columns.values())
-                )
-    return table
+    service = {name: label for name, label in SERVICE_LABELS.items() if name not in _MAIN_SERVICE}
+    sections = {"Whole episode": whole | own | service, **rounds, _HINDSIGHT_TITLE: _IN_HINDSIGHT}
+    return [rows if fits(rows) else transposed(rows) for rows in _beside_references(report, sections)]
 
 
-def service_table(groups: ReportsByLabel) -> Table:
+def _beside_references(report: Report, sections: Mapping[str, Mapping[str, str]]) -> list[Rows]:
+    """A table for each section that was measured: the policy, random and scripted play, greedy and the optimum."""
+    columns = {name: _play_figures(each) for name, each in {"policy": report, **report.references}.items()}
+    columns |= {"greedy": _oracle_figures(report, "greedy"), best_solved([report])[0]: _optimum_figures(report)}
+    return [rows for title, labels in sections.items() if (rows := _table(title, labels, columns, report))]
+
+
+def _table(title: str, labels: Mapping[str, str], columns: Mapping[str, Figures], report: Report) -> Rows:
+    """A row for each metric, and a column for each set of figures. Those that would be blank are left out."""
+    rows = [
+        [_label(label, report), *(_mean_cell(each, name, report) for each in columns.values())]
+        for name, label in labels.items()
+    ]
+    rows = [[title, *map(printable, columns)], *(row for row in rows if any(row[1:]))]
+    return transposed([column for column in transposed(rows) if any(column[1:])])
+
+
+def _own_labels(names: Sequence[str]) -> dict[str, str]:
+    return {name: " ".join(name.removeprefix("total_").rsplit("_", 1)) for name in names}
+
+
+def service_table(groups: ReportsByLabel, everything: bool) -> Rows:
     """Throughput, outage, handovers and load, beside the optimum's. An older report lacks some."""
-    title, best = best_solved([run for runs in groups.values() for run in runs])
-    table = new_table("", *groups, title)
-    for metric, label in SERVICE_LABELS.items():
-        cells = [_mean_cell(_pooled(runs, metric), metric, best) for runs in groups.values()]
-        if any(cells):
-            table.add_row(_label(label, best), *cells, _mean_cell(_optimum_figures(best), metric, best))
-    return table
+    title, best = best_solved(all_runs(groups))
+    labels = {name: SERVICE_LABELS[name] for name in (SERVICE_LABELS if everything else _MAIN_SERVICE)}
+    columns = {label: _pooled(runs, labels) for label, runs in groups.items()}
+    columns[f"{title} (solved)" if title in groups else title] = _optimum_figures(best)
+    return transposed(_table("Service", labels, columns, best))
 
 
-def _pooled(runs: Sequence[Report], metric: str) -> Figures:
-    return {metric: np.stack([run[metric] for run in runs])} if all(metric in run.measured for run in runs) else {}
+def _pooled(runs: Sequence[Report], names: Mapping[str, str]) -> Figures:
+    return {name: np.stack([run[name] for run in runs]) for name in names if all(name in run.measured for run in runs)}
 
 
-def paired_table(groups: ReportsByLabel, metric: str) -> Table:
+def paired_table(groups: ReportsByLabel, metric: str, with_iqm: bool) -> Rows:
     """Each group against the first."""
-    first = next(iter(groups.values()))
+    first, is_loose = next(iter(groups.values())), metric == _LOOSE_REGRET
+
+    def scores(runs: Sequence[Report]) -> Array:
+        return regret_curves(runs, metric).sum(axis=-1) if is_loose else counted_scores(runs, metric)
+
     gross = first[0].options.get("handover_cost") and metric.startswith(("final_regret", "total_regret"))
-    better = "lower" if metrics.is_cost(metric) else "higher"
-    title = f"{metric} ({'before handover costs; ' if gross else ''}{better} is better)"
-    table = new_table(title, "Training seeds", "Mean", "IQM", "Minus the first", "P(improvement)")
+    notes = ["before handover costs"] * bool(gross) + [_HINDSIGHT_TITLE.lower()] * (metric in _IN_HINDSIGHT)
+    notes.append(f"{'lower' if is_loose or metrics.is_cost(metric) else 'higher'} is better")
+    rows = [[f"{metric} ({'; '.join(notes)})", "Mean", *["IQM"] * with_iqm, "Minus the first", "P(improvement)"]]
     for label, runs in groups.items():
-        own = counted_scores(runs, metric)
-        middle, mark = Estimate(interquartile_mean(own), None, None), bound_mark(runs[0].by_episode, metric)
-        cells = [Text(str(len(runs))), _cell(mean_interval(own), metric, mark), _cell(middle, metric, mark)]
+        own, mark = scores(runs), bound_mark(runs[0].by_episode, metric)
+        estimates = [mean_interval(own), *[Estimate(interquartile_mean(own), None, None)] * with_iqm]
+        against = ["", ""]
         if runs is not first:
-            paired = compare(runs, first, metric=metric)
-            cells += [_cell(paired.difference, metric), Text(f"{paired.probability_of_improvement:.3f}")]
-        table.add_row(plain(label), *cells)
-    return table
+            paired = (
+                paired_comparison(own, scores(first), lower_is_better=True)
+                if is_loose
+                else compare(runs, first, metric=metric)
+            )
+            against = [cell(paired.difference, metric), f"{paired.probability_of_improvement:.3f}"]
+        name = printable(label) + f" ({len(runs)} seeds)" * (len(runs) > 1)
+        rows.append([name, *(mark + cell(each, metric) for each in estimates), *against])
+    return rows
 
 
-def regret_curves(runs: Sequence[Report]) -> tuple[str, Array]:
-    """Its name, and the regret by training seed, episode and round. It counts handover costs where the score does."""
-    cost = 0 if runs[0].objective == "revenue" else runs[0].options.get("handover_cost", 0)
-    regret = np.stack([run["regret"] + cost * run["handovers"] for run in runs])[:, runs[0].counted]
-    return "Regret with handover costs" if cost else "Regret", regret
+def counted_regret(reports: Sequence[Report]) -> str:
+    """The regret that the score of these comparable reports counts. Revenue bears no handover cost."""
+    if reports[0].objective == "revenue" or not reports[0].options.get("handover_cost"):
+        return "total_regret"
+    return "net_regret" if all("net_regret" in report.by_episode for report in reports) else _LOOSE_REGRET
+
+
+def regret_curves(runs: Sequence[Report], metric: str) -> Array:
+    """A `counted_regret` by training seed, episode and round.
+
+    What the best schedule gives up to handover costs is known only for the whole episode, so it is spread evenly over
+    the rounds after the first, which has no handovers. A single round's net regret can therefore be below 0.
+    """
+    regret = np.stack([run["regret"] if metric == "total_regret" else run["optimum"] - run["welfare"] for run in runs])
+    if metric == "net_regret":
+        later = regret[..., 1:] if regret.shape[-1] > 1 else regret
+        later += (np.stack([run[metric] for run in runs]) - regret.sum(axis=-1))[..., None] / later.shape[-1]
+    return regret[:, np.all([run.counted for run in runs], axis=0)]
 
 
 def best_solved(reports: Sequence[Report]) -> tuple[str, Report]:
@@ -160,13 +217,19 @@ def best_solved(reports: Sequence[Report]) -> tuple[str, Report]:
     return "each round's optimum" if blind else "optimal", best
 
 
-def curve_table(groups: ReportsByLabel) -> Table:
-    names, regrets = zip(*map(regret_curves, groups.values()), strict=True)
-    table = new_table(f"{names[0]} in round", *groups)
-    rounds = regrets[0].shape[-1]
+def curve_table(groups: ReportsByLabel) -> Rows:
+    metric = counted_regret(all_runs(groups))
+    regrets = [regret_curves(runs, metric) for runs in groups.values()]
+    rows, rounds = [[f"{REGRET_LABELS[metric]} in round", *map(printable, groups)]], regrets[0].shape[-1]
     for index in np.linspace(0, rounds - 1, min(rounds, _CURVE_ROWS)).round().astype(int):
-        table.add_row(str(index + 1), *(_cell(mean_interval(regret[..., index]), "regret") for regret in regrets))
-    return table
+        rows.append([str(index + 1), *(cell(mean_interval(regret[..., index])) for regret in regrets)])
+    return rows
+
+
+def _play_figures(report: Report) -> dict[str, Array]:
+    figures = report.by_episode | {_LOOSE_REGRET: report["total_optimum"] - report["total_welfare"]}
+    figures.pop("episode_gap", None)  # it describes the optimum, not the play
+    return figures
 
 
 def _oracle_figures(report: Report, series: str) -> dict[str, Array]:
@@ -193,42 +256,25 @@ def _optimum_figures(report: Report) -> dict[str, Array]:
     return figures | _oracle_figures(report, "optimum")
 
 
-def _label(label: str, report: Report) -> Text:
+def _label(label: str, report: Report) -> str:
     thresholds = {name: report.thresholds.get(name) for name in ("outage_mbps", "ping_pong_seconds")}
-    return plain(label.format(objective="Revenue" if report.objective == "revenue" else "Objective", **thresholds))
+    return printable(label.format(objective="Revenue" if report.objective == "revenue" else "Objective", **thresholds))
 
 
 def bound_mark(figures: Figures, metric: str) -> str:
     return "at least " if np.any(figures.get(f"{metric}_is_lower_bound", 0)) else ""
 
 
-def _mean_cell(figures: Figures, metric: str, report: Report) -> Text:
+def _mean_cell(figures: Figures, metric: str, report: Report) -> str:
     if metric not in figures or not report.counted.any() or np.isnan(figures[metric]).any():
-        return Text()
-    return _cell(mean_interval(figures[metric][..., report.counted]), metric, bound_mark(figures, metric))
+        return ""
+    return bound_mark(figures, metric) + cell(mean_interval(figures[metric][..., report.counted]), metric)
 
 
-def _cell(estimate: Estimate, metric: str, mark: str = "") -> Text:
-    if estimate.high == estimate.mean:
+def cell(estimate: Estimate, metric: str = "") -> str:
+    """A mean to about four digits, with its interval if it has one."""
+    if estimate.high is not None and math.isclose(estimate.high, estimate.mean, abs_tol=1e-12):
         estimate = Estimate(estimate.mean, None, None)
     size = max(abs(estimate.mean), abs(estimate.high or 0))
     decimals = min(max(3 - math.floor(math.log10(size or 1)), 0), 3) if math.isfinite(size) else 0
-    return plain(
-        mark + format(estimate, "z.1%" if metric.endswith(("share", "outage", "ping_pong_rate")) else f"z.{decimals}f")
-    )
-
-
-def new_table(first: str, *others: str) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    table.add_column(plain(first))
-    for header in others:
-        table.add_column(plain(header), justify="right")
-    return table
-
-
-def plain(text: str) -> Text:
-    """Text with no markup. Control characters are spelled out, and so is what standard output cannot encode."""
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    if not "±".encode(encoding, "ignore"):
-        text = text.replace("±", "+/-")
-    return Text(printable(text).encode(encoding, "backslashreplace").decode(encoding))
+    return format(estimate, "z.1%" if metric.endswith(("share", "outage", "ping_pong_rate")) else f"z.{decimals}f")

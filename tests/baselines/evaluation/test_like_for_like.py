@@ -3,7 +3,6 @@
 import sys
 
 import gymnasium
-import numpy as np
 import pytest
 
 from ua_env import Network, Scenario, agents, pricing_v0
@@ -78,8 +77,7 @@ def test_compare_counts_handover_costs_and_names_a_blind_optimum(tmp_path, capsy
     _, text = run(capsys, "compare", tmp_path / "a3", tmp_path / "random")
     assert "net_regret" in text
     assert "total_regret" not in text
-    last = np.mean(reports["random"]["final_optimum"] - reports["random"]["final_welfare"])
-    assert float(text.split()[-3]) == pytest.approx(last, abs=0.01)
+    assert f"{reports['random']['net_regret'].mean():.2f}" in text
     assert "each round's optimum" not in run(capsys, "compare", tmp_path / "blind", tmp_path / "a3")[1]
     assert "each round's optimum" in run(capsys, "compare", tmp_path / "blind", tmp_path / "blind too")[1]
 

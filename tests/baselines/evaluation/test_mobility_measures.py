@@ -85,7 +85,7 @@ def test_users_without_a_link_are_counted_and_idle_ones_are_not(game):
     report = evaluate(game, Network([[4, 2, 0], [3, 5, 0], [0, 0, 0], [0, 0, 9]], [1, 1, 0]), episodes=1, max_rounds=2)
     assert report["users_without_link"].tolist() == [[2, 2]]
     assert "2 users without a link" in repr(report)
-    assert "2 without a link" in heading(report).plain
+    assert "2 without a link" in heading(report)
     idling = evaluate(game, [RESTLESS, RESTLESS], episodes=2, max_rounds=3)
     assert (idling["active"] < 9).any()
     assert not idling["users_without_link"].any()
