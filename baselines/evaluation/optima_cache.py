@@ -39,7 +39,7 @@ def _contents(value: Any) -> Iterator[bytes]:
     """Bytes that tell this value from any other. All but plain data and this package's objects raise TypeError."""
     kind = type(value)
     yield f"<{kind.__module__}.{kind.__qualname__}>".encode()
-    if value is None or kind in (bool, int, float, str) or (_is_ours(kind) and isinstance(value, int | str)):
+    if value is None or kind in (bool, int, float, str):
         yield ascii(value).encode()
     elif (kind is np.ndarray or isinstance(value, np.generic)) and not value.dtype.hasobject:
         yield from (f"{value.dtype}{value.shape}".encode(), value.tobytes())

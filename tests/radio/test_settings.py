@@ -1,17 +1,19 @@
 """What a scenario infers, refuses and says when a field is left out."""
 
+import copy
 import inspect
+import itertools
 import pickle
 import re
 import warnings
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, dataclass, fields, replace
 
 import numba
 import numpy as np
 import pytest
 
-from ua_env import Scenario, _compiled, association_v0, balancing_v0, handover_v0
-from ua_env.radio import HexGrid, Sites, as_source
+from ua_env import Network, Scenario, _compiled, association_v0, balancing_v0, handover_v0
+from ua_env.radio import HexGrid, Replay, Sites, as_source
 
 THREE = Sites(((0, 0), (300, 0), (0, 300)))
 
@@ -20,11 +22,63 @@ def test_a_count_that_disagrees_with_the_layout_is_refused():
     for build in (
         Scenario,
         lambda **given: Scenario.preset("small", **given),
-        lambda **given: replace(Scenario(), **given),
+        lambda **given: replace(Scenario.preset("small"), **given),
     ):
         with pytest.raises(ValueError, match="num_stations=11, but the layout has 21"):
             build(layout=HexGrid(), num_stations=11)
         assert build(layout=HexGrid(), num_stations=21).num_stations == build(layout=HexGrid()).num_stations == 21
+
+
+def test_no_attribute_is_a_marked_number_or_text():
+    small = Scenario.preset("small")
+    built = [Scenario(), small, Scenario.preset("hetnet", layout={"rings": 0}), Scenario(sites=THREE), replace(small)]
+    for each in (*built, pickle.loads(pickle.dumps(small))):
+        assert [type(getattr(each, name)) for name in ("num_users", "num_stations", "interference")] == [int, int, str]
+        assert not [name for name in asdict(each) if name.startswith("_")]
+    assert type(Replay(small.sample(0)).round_seconds) is float
+    with pytest.raises(ValueError, match="num_stations=5, but the layout has 21"):
+        Scenario(num_stations=small.num_stations, layout=HexGrid())
+
+
+@pytest.mark.parametrize("given", [{}, {"interference": "macro"}])
+def test_every_copy_of_a_scenario_warns_as_it_does(given, tmp_path):
+    scenario = Scenario.preset("tiny", **given)
+    scenario.save(tmp_path / "saved.toml")
+    copies = [copy.copy(scenario), copy.deepcopy(scenario), pickle.loads(pickle.dumps(scenario)), replace(scenario)]
+    for each in (scenario, *copies, Scenario(**vars(scenario)), Scenario.load(tmp_path / "saved.toml")):
+        assert each == scenario
+        assert bool(as_source(each).cellular_warnings()) == (not given)
+        assert bool(as_source(replace(each, speed=2)).cellular_warnings()) == (not given)
+        assert not as_source(replace(each, interference="macro")).cellular_warnings()
+
+
+def test_a_subclass_with_checks_of_its_own_is_copied_alike():
+    @dataclass(frozen=True, kw_only=True)
+    class Named(Scenario):
+        name: str = "ours"
+
+        def __post_init__(self):
+            super().__post_init__()
+            object.__setattr__(self, "name", self.name.upper())
+
+    changed = replace(Named(num_stations=4), layout=HexGrid())
+    assert (changed.name, changed.num_stations) == ("OURS", 21)
+
+
+def test_equality_of_networks_is_transitive_and_agrees_with_their_hash():
+    choices = {
+        "station_power": ([1, 100], None, [100, 1]),
+        "station_azimuths": ([30, np.nan], None, [np.nan, 30]),
+        "bandwidth_mhz": (10, None, 20),
+    }
+    kinds = list(itertools.product(range(3), repeat=3))
+    networks = [
+        Network([[4, 2]], [1, 1], **{name: choices[name][at] for name, at in zip(choices, kind, strict=True)})
+        for kind in kinds
+    ]
+    for (ours, a), (theirs, b) in itertools.product(zip(kinds, networks, strict=True), repeat=2):
+        assert (a == b) == (ours[:2] == theirs[:2] and bool(ours[2]) == bool(theirs[2]))
+        assert a != b or hash(a) == hash(b)
 
 
 @pytest.mark.parametrize("preset", ["small", "hetnet"])
@@ -75,7 +129,7 @@ def test_stating_a_default_changes_no_comparison_record_or_pickle():
     assert plain == stated == pickle.loads(pickle.dumps(plain))
     assert (hash(plain), repr(plain)) == (hash(stated), repr(stated))
     assert as_source(plain).describe() == as_source(stated).describe()
-    assert b"Unstated" not in pickle.dumps([plain, as_source(plain).describe()])
+    assert b"nstated" not in pickle.dumps([plain, as_source(plain).describe()])
     assert type(as_source(plain).describe()["num_stations"]) is type(asdict(plain)["num_stations"]) is int
 
 

@@ -26,7 +26,7 @@ from ua_env.radio.channels.hetnet import HetNetChannel
 from ua_env.radio.checks import as_numbers, finite_array
 from ua_env.radio.network import Network
 from ua_env.radio.scenario import Scenario
-from ua_env.radio.settings import Settings, is_stated, stated_fields
+from ua_env.radio.settings import Settings, stated_fields, states_interference
 from ua_env.radio.sites import Sites
 from ua_env.radio.source import Replay
 from ua_env.radio.trace import Trace
@@ -142,7 +142,7 @@ def save_scenario(scenario: Settings, path: FilePath) -> None:
     if model is None:
         raise ValueError(f"a {type(scenario.channel).__name__} is code, which a TOML file cannot hold")
     record = stated_fields(scenario) | {"channel": {"model": model, **stated_fields(scenario.channel)}}
-    record |= {"interference": scenario.interference} if is_stated(scenario.interference) else {}
+    record |= {"interference": scenario.interference} if states_interference(scenario) else {}
     version = _oldest_format(scenario, record)
     parts = tables_text("", {"format_version": version, **record, "sites": None, "trace": None})
     if (sites := scenario.sites) is not None:

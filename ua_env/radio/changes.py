@@ -11,7 +11,8 @@ from ua_env.radio.channels.hetnet import HetNetChannel
 from ua_env.radio.channels.urban import Indoors, UrbanChannel
 from ua_env.radio.hexgrid import HexGrid
 from ua_env.radio.presets import PRESETS
-from ua_env.radio.settings import Settings, UnstatedCount
+from ua_env.radio.settings import Settings
+from ua_env.radio.unstated import unstated
 
 CHANNELS: dict[str, Channel] = {
     "paper": PaperChannel(),
@@ -36,15 +37,15 @@ def preset_fields(name: str) -> dict[str, Any]:
 
 def changed_fields(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """`base` with `changes`. A dict changes only its keys of a part, and a channel's name changes only the model."""
-    changes = _with_parts(Settings, base, changes)
+    changes = _with_parts(Settings, base, {name: changes[name] for name in changes if name != "_implied"})
     replaced = {name for given, names in _REPLACES.items() if changes.get(given) is not None for name in names}
     kept = {name: value for name, value in base.items() if name not in replaced}
     layout, former = changes.get("layout"), kept.get("layout")
-    counts = {name: UnstatedCount(kept[name]) for name in ("num_users", "num_stations") if name in kept}
+    counts = {name: unstated(int(kept[name])) for name in ("num_users", "num_stations") if name in kept}
     if kept.get("trace") is not None or kept.get("user_positions") is not None:
         counts.pop("num_users", None)  # how many of them play stays as it is
     elif isinstance(layout, HexGrid) and former:
-        counts["num_users"] = UnstatedCount(max(round(kept["num_users"] * layout.num_sectors / former.num_sectors), 1))
+        counts["num_users"] = unstated(max(round(kept["num_users"] * layout.num_sectors / former.num_sectors), 1))
     return kept | counts | changes
 
 

@@ -44,9 +44,7 @@ ARRAY_FIELDS = (
     "station_positions",
     "gains",
 )
-#: Older files lack these, and still equal the networks that they were saved from.
-_LATER_FIELDS = ("station_azimuths", "station_power", "bandwidth_mhz")
-FIELDS = (*ARRAY_FIELDS, "station_names", *_LATER_FIELDS)
+FIELDS = (*ARRAY_FIELDS, "station_names", "station_azimuths", "station_power", "bandwidth_mhz")
 _STACKED = tuple(name for name in FIELDS if name not in ("weight_levels", "station_names", "bandwidth_mhz"))
 # Two to a higher rate than this would overflow.
 _HIGHEST_RATE = 1000.0
@@ -92,7 +90,8 @@ class Network:
             omnidirectional one.
         station_power: (J,) transmit power over noise, linear.
 
-    A pandas Series of capacities, weights or tiers is matched by label with a DataFrame of rates.
+    A pandas Series of capacities, weights or tiers is matched by label with a DataFrame of rates. Two networks are
+    equal if they have the same fields with the same values; a bandwidth that is not given counts as 20 MHz.
 
     Raises:
         ValueError: if an array has the wrong shape, or holds a value that cannot be right.
@@ -307,12 +306,11 @@ class Network:
 
 
 def _same(name: str, ours: Any, theirs: Any) -> bool:
-    if name not in _LATER_FIELDS:
-        return np.array_equal(ours, theirs)
     if name == "bandwidth_mhz":
         return bool((ours or DEFAULT_BANDWIDTH_MHZ) == (theirs or DEFAULT_BANDWIDTH_MHZ))
-    # A network stored without its azimuths or powers still equals the one that its seed draws.
-    return ours is None or theirs is None or np.array_equal(ours, theirs, equal_nan=True)
+    if ours is None or theirs is None:
+        return ours is theirs
+    return np.array_equal(ours, theirs, equal_nan=name == "station_azimuths")
 
 
 def _azimuths(azimuths: ArrayLike, num_stations: int) -> Floats:

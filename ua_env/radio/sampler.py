@@ -17,7 +17,7 @@ from ua_env.radio.mobility import Activity, Users
 from ua_env.radio.network import NetworkBatch
 from ua_env.radio.placement import Placement
 from ua_env.radio.propagation import Propagation
-from ua_env.radio.settings import Settings, is_stated, stated_fields
+from ua_env.radio.settings import Settings, stated_fields, states_interference
 from ua_env.radio.source import NetworkSource, fingerprint
 
 
@@ -48,7 +48,7 @@ class Sampler(NetworkSource):
         self.scenario = scenario
         self._placement, self._radio = Placement(scenario), Propagation(scenario)
         self.stations = self._radio.stations
-        self.num_users, self.num_stations = scenario.num_users, int(scenario.num_stations)
+        self.num_users, self.num_stations = scenario.num_users, scenario.num_stations
         self.weight_levels = np.array(scenario.weight_levels)
         self.max_rate, self.max_capacity = self._radio.max_rate, int(self.stations.capacity.max())
         self.round_seconds = scenario.round_seconds
@@ -142,7 +142,7 @@ class Sampler(NetworkSource):
         return record
 
     def cellular_warnings(self) -> list[str]:
-        if is_stated(self.scenario.interference) or self.stations.is_macro.all():
+        if states_interference(self.scenario) or self.stations.is_macro.all():
             return []
         return [
             "this scenario leaves out all interference on links to picos, as the paper does, so their throughput is "

@@ -1,6 +1,6 @@
 """A scenario's fields, and their checks."""
 
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import InitVar, dataclass, field, fields, is_dataclass
 from typing import Any, cast
 
 from ua_env._messages import warn
@@ -20,37 +20,15 @@ from ua_env.radio.checks import (
 from ua_env.radio.hexgrid import HexGrid
 from ua_env.radio.sites import Sites
 from ua_env.radio.trace import Trace
+from ua_env.radio.unstated import is_unstated, unstated
 
 MAX_POWER_DBM = 200.0
 
 _MAX_TRACE_ROUNDS = 1e15
 _FINEST_MAP = 0.001
 _PLAIN_SECTOR = SectorAntenna()
-
-
-class _Unstated:
-    """Marks a value that the caller did not give. It equals the plain value, and is stored as that."""
-
-    def __reduce__(self) -> tuple[type, tuple[Any]]:
-        plain = type(self).__bases__[-1]
-        return plain, (plain(self),)
-
-
-class UnstatedCount(_Unstated, int):
-    """A count that gives way to the one that a layout, sites, positions or a trace imply."""
-
-
-class _UnstatedText(_Unstated, str):
-    pass
-
-
-def is_stated(value: object) -> bool:
-    """Whether a scenario's `interference` was given, and is not only the default."""
-    return not isinstance(value, _Unstated)
-
-
-_PAPERS_USERS, _PAPERS_STATIONS = UnstatedCount(100), UnstatedCount(11)
-_PAPERS_INTERFERENCE = cast(Interference, _UnstatedText("macro"))
+_PAPERS_USERS, _PAPERS_STATIONS = unstated(100), unstated(11)
+_PAPERS_INTERFERENCE = cast(Interference, unstated("macro"))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,10 +68,23 @@ class Settings:
     trace: Trace | None = field(default=None, metadata=LATER)
     site_correlation: float = field(default=0.0, metadata=LATER)
     shadowing_map: bool = field(default=False, metadata=LATER)
+    #: The values that no caller insists on, by field. It is no field, but `dataclasses.replace` hands it to the copy.
+    _implied: InitVar[dict[str, Any] | None] = None
 
-    def __post_init__(self) -> None:
+    def __init_subclass__(cls) -> None:
+        """Keep `_implied` from a subclass's `__post_init__`, which takes no argument."""
+        checks = cls.__post_init__
+
+        def post_init(self: Settings, *implied: Any) -> None:
+            vars(self).update(zip(["_implied"], implied, strict=False))
+            checks(self, *implied[1:])
+
+        cls.__post_init__ = post_init  # type: ignore[method-assign, assignment]
+
+    def __post_init__(self) -> None:  # type: ignore[override]
         self._check_parts()
         self._take_counts()
+        self._note_implied()
         for name in ("macro_capacity", "pico_capacity", "hotspots"):
             set_count(self, name, 0)
         check_size(self.num_users, self.num_stations)
@@ -112,7 +103,12 @@ class Settings:
         self._check_places()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, num_stations=UnstatedCount(state["num_stations"]))
+        vars(self).update(state, _implied={name: state[name] for name in state.get("_implied", ["num_stations"])})
+
+    def _is_stated(self, name: str) -> bool:
+        """Whether the caller gave a field. An implied value that a copy only took over is still not given."""
+        value = getattr(self, name)
+        return not is_unstated(value) and value is not (vars(self).get("_implied") or {}).get(name)
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
@@ -131,9 +127,9 @@ class Settings:
 
     def _take_counts(self) -> None:
         """Counts that were not given follow from the places."""
-        if not is_stated(self.num_users) and self.trace is not None:
+        if not self._is_stated("num_users") and self.trace is not None:
             self._set("num_users", self.trace.num_users)
-        elif not is_stated(self.num_users) and self.user_positions is not None:
+        elif not self._is_stated("num_users") and self.user_positions is not None:
             if (count := len(self.user_positions)) > self.num_users:
                 warn(
                     f"each episode draws {self.num_users} of the {count} user_positions; num_users={count} takes them "
@@ -143,11 +139,16 @@ class Settings:
         set_count(self, "num_users")
         given = check_count("num_stations", self.num_stations)
         count = self.layout.num_stations if self.layout else len(self.sites) if self.sites else given
-        if is_stated(self.num_stations) and given != count:
+        if self._is_stated("num_stations") and given != count:
             found = f"the layout has {count}; change its rings or picos instead"
             raise ValueError(f"num_stations={given}, but {found if self.layout else f'there are {count} sites'}")
-        # `dataclasses.replace` passes this on, and a new layout must then win over it.
-        self._set("num_stations", UnstatedCount(count))
+        self._set("num_stations", count)
+
+    def _note_implied(self) -> None:
+        implied: dict[str, Any] = {"num_stations": self.num_stations}  # a copy's new layout always wins over it
+        if not self._is_stated("interference"):
+            implied["interference"] = str(self.interference)
+        vars(self).update(implied, _implied=implied)
 
     def _check_radio(self) -> None:
         for tier in ("macro", "pico"):
@@ -198,6 +199,10 @@ class Settings:
                     raise ValueError(f"{name} cannot be combined with a trace, which places and moves the users")
 
 
+def states_interference(scenario: Settings) -> bool:
+    return scenario._is_stated("interference")
+
+
 def stated_fields(part: Any) -> dict[str, Any]:
     """The fields of a scenario or channel, less the later ones at their defaults. A later group becomes a dict."""
     if not is_dataclass(part):
@@ -206,7 +211,7 @@ def stated_fields(part: Any) -> dict[str, Any]:
     for each in fields(part):
         value = getattr(part, each.name)
         if each.metadata != LATER:
-            record[each.name] = int(value) if isinstance(value, UnstatedCount) else value
+            record[each.name] = value
         elif value != each.default:
             record[each.name] = stated_fields(value) if is_dataclass(type(value)) else value
     return record

@@ -14,6 +14,9 @@ from ua_env.radio.checks import check_size
 from ua_env.radio.draws import Generators
 from ua_env.radio.labels import matching_order
 from ua_env.radio.network import FIELDS, Network, NetworkBatch, origin_of
+from ua_env.radio.unstated import is_unstated, unstated
+
+_ONE_SECOND = unstated(1.0)
 
 
 class NetworkSource(ABC):
@@ -152,10 +155,6 @@ class NetworkList(NetworkSource):
         }
 
 
-class _Unstated(float):
-    """A default that can be told from the same number given on purpose."""
-
-
 class Replay(NetworkList):
     """Snapshots of one network, one for each round. Only the links and the positions may differ between them.
 
@@ -181,12 +180,12 @@ class Replay(NetworkList):
         ```
     """
 
-    def __init__(self, networks: Network | Sequence[Network], round_seconds: float = _Unstated(1)) -> None:
+    def __init__(self, networks: Network | Sequence[Network], round_seconds: float = _ONE_SECOND) -> None:
         super().__init__([networks] if isinstance(networks, Network) else networks)
         first = self.networks[0]
         self.networks = tuple(_in_order_of(first, network) for network in self.networks)
         self.dynamic = len(self.networks) > 1
-        if isinstance(round_seconds, _Unstated):
+        if is_unstated(round_seconds):
             round_seconds = _median_gap(self.networks)
         self.round_seconds = check_number("round_seconds", round_seconds, above=0)
         for index, network in enumerate(self.networks):
