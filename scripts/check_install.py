@@ -16,6 +16,7 @@ env = ua_env.pricing_v0.parallel_env("small")
 episode = ua_env.agents.run_episode(env, ua_env.agents.scripted(env), seed=0)
 assert abs(episode.revenue[-1] - ua_env.baselines.optimal(env.network, "revenue").value) < 1e-4
 assert ua_env.baselines.evaluate("pricing", "tiny", provider="pretrained", episodes=1)["score"][0] > 0
+assert all(ua_env.Scenario.preset(city).sample(seed=0).rates.any() for city in ("munich", "paris"))
 """
 
 
@@ -35,6 +36,8 @@ def build_wheel(scratch: Path) -> Path:
     strays = [name for name in names if not name.startswith(("ua_env/", "ua_env-"))]
     if strays or "ua_env/py.typed" not in names:
         sys.exit(f"the wheel must hold ua_env with py.typed and nothing else; strays: {strays}")
+    if "ua_env/radio/cities/README.md" not in names:
+        sys.exit("the wheel must hold the credit for its radio maps")
     return wheel
 
 

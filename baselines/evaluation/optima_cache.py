@@ -14,6 +14,7 @@ import numpy as np
 from ua_env._support import Array
 from ua_env.baselines.evaluation.optima import OptimaOptions
 from ua_env.engine import Game
+from ua_env.radio.radio_map import RadioMap, fingerprint_of
 
 
 def optima_key(game: Game, options: OptimaOptions) -> bytes | None:
@@ -43,6 +44,8 @@ def _contents(value: Any) -> Iterator[bytes]:
         yield ascii(value).encode()
     elif (kind is np.ndarray or isinstance(value, np.generic)) and not value.dtype.hasobject:
         yield from (f"{value.dtype}{value.shape}".encode(), value.tobytes())
+    elif kind is RadioMap:  # which is hashed once, and may be too large to copy
+        yield fingerprint_of(value).encode()
     elif kind in (tuple, list, dict) or (_is_ours(kind) and isinstance(value, tuple)):
         yield str(len(value)).encode()
         for item in value.items() if kind is dict else value:

@@ -16,7 +16,7 @@ def blocks(page, language):
     return found
 
 
-@pytest.mark.parametrize("page", ["model.md", "layouts.md"])
+@pytest.mark.parametrize("page", ["model.md", "layouts.md", "radio-maps.md"])
 def test_each_example_builds_a_network(page):
     for block in blocks(page, "python"):
         names = {}

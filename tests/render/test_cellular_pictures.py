@@ -7,13 +7,13 @@ from expected import PAPERS_INTERFERENCE
 from PIL import Image, ImageColor
 
 from ua_env import Network, Scenario, agents, association_v0, balancing_v0, handover_v0
-from ua_env.radio import Trace, as_source
+from ua_env.radio import RadioMap, Trace, as_source
 from ua_env.radio.hexgrid import HexGrid
 from ua_env.render import canvas, picture
 from ua_env.render.map_picture import price_colours
 from ua_env.render.picture import Areas
 from ua_env.render.renderer import save_map
-from ua_env.render.scene import unplayed_map
+from ua_env.render.scene import HOLE, NO_AREA, WALL, unplayed_map
 
 PLACES = {"user_positions": [[0, 0], [100, 100]], "station_positions": [[50, 40], [50, 60]]}
 
@@ -56,18 +56,21 @@ def test_sectors_serve_their_own_directions_and_a_price_shrinks_an_area():
     assert (areas.stations(np.array([10.0, 0, 0])) == 0).sum() < 0.9 * (free == 0).sum()
 
 
-def test_an_idle_user_differs_from_one_that_stays_out():
-    def frames(rate):
-        network = Network([[4, 4], [rate, rate]], [1, 1], **PLACES)
+@pytest.mark.parametrize("game", [association_v0, handover_v0])
+def test_an_idle_user_one_without_a_link_and_one_that_stays_out_all_differ(game):
+    def frames(gain, appears):
+        radio_map = RadioMap([[[1e-9, gain]] * 2], [0, 100], [0, 100], np.ones((2, 2)))
+        trace = Trace([0, 1, appears, 1], [0, 0, 1, 1], [(0, 0), (0, 0), (100, 100), (100, 100)])
         for mode in ("rgb_array", "ansi"):
-            env = association_v0.parallel_env(network, render_mode=mode)
-            env.reset()
+            env = game.parallel_env(Scenario.from_radio_map(radio_map, trace=trace), render_mode=mode, max_rounds=2)
+            env.reset(seed=0)
             env.step({"user_0": 1, "user_1": 0})
             yield env.render()
 
-    (idle, idle_text), (out, out_text) = frames(0), frames(4)
-    assert count(idle, (0x9A,) * 3) < count(out, (0x9A,) * 3)
-    assert (idle_text.splitlines()[2][41], out_text.splitlines()[2][41]) == ("z", ".")
+    pictures, texts = zip(frames(0, appears=1), frames(0, appears=0), frames(1e-9, appears=0), strict=True)
+    assert [text.splitlines()[6][31] for text in texts] == ["z", "?", "." if game is association_v0 else "o"]
+    assert [("idle" in text, "no link" in text) for text in texts] == [(True, False), (False, True), (False, False)]
+    assert len({frame[:, : picture.MAP_SIDE].tobytes() for frame in pictures}) == 3
 
 
 def test_a_name_that_the_font_lacks_becomes_the_stations_number():
@@ -107,3 +110,14 @@ def test_a_map_shows_the_whole_path_of_a_trace(tmp_path):
     with Image.open(tmp_path / "map.png") as saved:
         on_path = (np.asarray(saved) == ImageColor.getrgb(canvas.PALE_BLUE)).all(axis=-1)
     assert on_path.sum(axis=1).max() > 0.85 * picture.LONE_MAP_SIDE
+
+
+def test_a_radio_maps_walls_holes_and_areas_are_where_the_map_has_them():
+    gains = 1e-9 * np.array([[[2, 1, 0], [2, 2, 2], [1, 1, 1]], [[1, 2, 0], [1, 1, 1], [2, 2, 2]]])
+    radio_map = RadioMap(gains, [0, 10, 20], [20, 10, 0], [[1, 1, 1], [1, 0, 1], [1, 1, 1]], [(0, 0), (20, 0)])
+    scenario = Scenario.from_radio_map(radio_map, num_users=2)
+    areas = Areas(scenario, unplayed_map(scenario.sample(seed=0), as_source(scenario)), pixels=5, zoom=5 / 3)
+    assert areas.stations(None)[1:4, 1:4].tolist() == [[0, 1, HOLE], [0, WALL, 0], [1, 1, 1]]
+    assert (areas.stations(None)[0] == NO_AREA).all()
+    for game in (association_v0, handover_v0):
+        assert count(played(game, scenario, "rgb_array").render(), (0xC4, 0xC2, 0xBE)) > 10_000

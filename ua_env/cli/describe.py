@@ -32,5 +32,6 @@ def describe(
         rounds = f", with max_rounds={len(scenario.networks)}" if isinstance(scenario, Replay) else ""
         typer.echo(f"Saved {save}. In Python, give this name as the scenario{rounds}", err=True)
     if render is not None:
-        save_map(shown_networks(scenario, seed)[0], render, as_source(scenario))
+        networks, active = shown_networks(scenario, seed)
+        save_map(networks[0], render, as_source(scenario), active)
         typer.echo(f"Saved {render}", err=True)

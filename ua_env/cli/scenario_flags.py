@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ua_env.radio.presets import PRESETS
+from ua_env.radio.presets import PRESET_NAMES
 
 GameOptions = Annotated[
     list[str] | None,
@@ -33,14 +33,14 @@ _drawn, _grid, _radio, _time, _sited, _linked, _table = (
         "Hexagonal grid",
         "Radio",
         "Time",
-        "Your own sites and traces",
+        "Your own sites, maps and traces",
         "Your own channels",
         "Tables",
     )
 )
 
 FIELDS = {
-    "scenario": _drawn(str, "NAME", f"{', '.join(PRESETS)}, or a TOML file. By default the game's own."),
+    "scenario": _drawn(str, "NAME", f"{', '.join(PRESET_NAMES)}, or a TOML file. By default the game's own."),
     "users": _drawn(int, "K", "The number of users."),
     "channel": _drawn(
         str, "NAME", "paper, or 3GPP: urban (UMa macros, UMi picos), uma, umi or hetnet. The band stays."
@@ -75,6 +75,7 @@ PLACE_FILES = {
     "sites": _sited(Path, "FILE", "A table or GeoJSON of sites, sectors or cells."),
     "user_positions": _sited(Path, "FILE", "A table of user positions."),
     "trace": _sited(Path, "FILE", "Users' paths: SUMO's floating-car data, or a table of time, id and position."),
+    "radio_map": _sited(str, "FILE", "An .npz or .mat of path_gain and cell_centers, as Sionna RT gives them."),
 }
 PLACES = {
     "bbox": _sited(str, "W,S,E,N", "Keep only this area, in the files' units."),

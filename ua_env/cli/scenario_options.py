@@ -17,7 +17,7 @@ from ua_env.files.scenarios import LINK_OPTIONS, build_networks, load_table, pla
 from ua_env.radio import Scenario, UrbanChannel
 from ua_env.radio.changes import CHANNELS, changed_fields, preset_fields
 from ua_env.radio.channels.base import ThermalChannel
-from ua_env.radio.presets import PRESETS
+from ua_env.radio.presets import PRESET_NAMES
 from ua_env.radio.source import Replay
 
 _OPTIONS = flags.FIELDS | flags.GRID | flags.PLACE_FILES | flags.PLACES | flags.LINKS | flags.TABLES
@@ -39,7 +39,7 @@ def study_of(name: str | None, game: str | None, options: dict[str, Any]) -> Sce
     given = {key: _parsed(key, value) for key, value in options.items() if value is not None}
     preset = "paper" if game is None else spec_of(game).scenario
     counts_all = game is not None and spec_of(game).interference == "all"
-    is_file = name is not None and name not in PRESETS and (name.lower().endswith(".toml") or Path(name).is_file())
+    is_file = name is not None and name not in PRESET_NAMES and (name.lower().endswith(".toml") or Path(name).is_file())
     loaded = load_table(name) if name and is_file else None
     if "network" in given or isinstance(loaded, dict):
         if name is not None and not isinstance(loaded, dict):
@@ -56,7 +56,7 @@ def study_of(name: str | None, game: str | None, options: dict[str, Any]) -> Sce
     if loaded is not None:  # a file states its own interference
         return _drawn(vars(loaded), given)
     # What a grid's preset says of its users and equipment suits the grid, not someone's own sites.
-    name = name or ("paper" if "sites" in given and "layout" in PRESETS[preset] else preset)
+    name = name or ("paper" if given.keys() & {"sites", "radio_map"} and "layout" in preset_fields(preset) else preset)
     return _drawn(preset_fields(name) | ({"interference": "all"} if counts_all else {}), given)
 
 
@@ -70,6 +70,7 @@ def _drawn(base: dict[str, Any], given: dict[str, Any]) -> Scenario:
         (flags.GRID, layout, "needs a scenario on a hexagonal grid, such as --scenario hetnet"),
         (["indoor_share"], isinstance(channel, UrbanChannel), "needs an urban channel, such as --channel urban"),
         (["bandwidth_mhz"], isinstance(channel, ThermalChannel), "needs a 3GPP channel, such as --channel urban"),
+        (["beamwidth"], not fields.get("radio_map"), "has no effect on a radio map, whose gains hold the antennas"),
         (["beamwidth"], sectored, "needs sectors: a grid, or sites with azimuths"),
     ):
         _refuse(given, () if possible else names, reason)
@@ -149,7 +150,7 @@ def with_scenario_options(command: Callable[..., None], *, always_summarise: boo
             name = chosen.pop("scenario")
             study = study_of(name, arguments.get("game"), chosen)
             scenario = build_networks(study) if isinstance(study, dict) else study
-            has_files = name not in (None, *PRESETS) or any(chosen[key] for key in ("network", *flags.PLACE_FILES))
+            has_files = name not in (None, *PRESET_NAMES) or any(chosen[key] for key in ("network", *flags.PLACE_FILES))
             if always_summarise or has_files:
                 report.summarise(scenario, max(arguments.get("seed") or 0, 0), to_stderr=not always_summarise)
             report.release_warnings()

@@ -1,6 +1,9 @@
 """Say what was read: the scenario in figures, the readers' notes, and each warning on one line."""
 
 import logging
+import shutil
+import sys
+import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -10,8 +13,9 @@ import numpy as np
 import typer
 
 from ua_env._messages import LOG, counted, listing, printable
-from ua_env._support import Floats
-from ua_env.radio import Network, Scenario, ScenarioLike, as_source
+from ua_env._support import Bools, Floats
+from ua_env.radio import Network, RadioMap, Scenario, ScenarioLike, as_source
+from ua_env.radio.radio_map import streets_of
 from ua_env.radio.source import NetworkList, Replay
 
 _MOST_SHOWN = 8
@@ -38,7 +42,7 @@ class ReadingSummary(logging.Handler):
 
     def summarise(self, scenario: ScenarioLike, seed: int, to_stderr: bool) -> None:
         files = ["\n  ".join([place.strip(), *notes]) for place, notes in self._notes.items()]
-        typer.echo("\n".join([*figures(scenario, seed), *_first(files)]), err=to_stderr)
+        typer.echo(_wrapped("\n".join([*figures(scenario, seed), *_first(files)])), err=to_stderr)
 
     def release_warnings(self) -> None:
         self._holding = False
@@ -66,16 +70,24 @@ def _first(lines: list[str]) -> list[str]:
     return lines if len(lines) <= _MOST_SHOWN else [*lines[:_MOST_SHOWN], f"and {len(lines) - _MOST_SHOWN:,} more"]
 
 
-def shown_networks(scenario: ScenarioLike, seed: int) -> Sequence[Network]:
-    """All of the given networks, or the one that the seed draws."""
+def _wrapped(text: str) -> str:
+    """Each line within the terminal's width, if there is one. A long word, such as a file's name, stays whole."""
+    width = shutil.get_terminal_size((sys.maxsize, 0)).columns
+    wrapper = textwrap.TextWrapper(width, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False)
+    return "\n".join(map(wrapper.fill, text.split("\n")))
+
+
+def shown_networks(scenario: ScenarioLike, seed: int) -> tuple[Sequence[Network], Bools | None]:
+    """All of the given networks, or the one that the seed draws; and who is active in that one, unless all are."""
     source = as_source(scenario)
-    return (
-        source.networks if isinstance(source, NetworkList) else [source.draw([np.random.default_rng(seed)]).network(0)]
-    )
+    if isinstance(source, NetworkList):
+        return source.networks, None
+    batch = source.draw([np.random.default_rng(seed)])
+    return [batch.network(0)], None if batch.active is None else batch.active[0]
 
 
 def figures(scenario: ScenarioLike, seed: int) -> Iterator[str]:
-    networks = shown_networks(scenario, seed)
+    networks, active = shown_networks(scenario, seed)
     network, macros = networks[0], int(networks[0].is_macro.sum())
     kinds = [counted(macros, "macro"), counted(network.num_stations - macros, "pico")]
     if network.station_azimuths is not None:
@@ -93,7 +105,13 @@ def figures(scenario: ScenarioLike, seed: int) -> Iterator[str]:
     if isinstance(scenario, Scenario) and network.bandwidth_mhz is not None:
         yield f"Channel: {type(scenario.channel).__name__}, {network.bandwidth_mhz:g} MHz"
     if isinstance(scenario, Scenario):
-        yield _equipment(scenario)
+        yield _equipment(scenario, macros < network.num_stations)
+    if isinstance(scenario, Scenario) and scenario.radio_map is not None:
+        yield from _map_figures(scenario.radio_map)
+        if scenario.trace is None:
+            yield (
+                f"Users walk at {scenario.speed:g} m/s" if scenario.speed else "Users stand still (--speed moves them)"
+            )
     users = network.user_positions
     if isinstance(scenario, Scenario) and scenario.trace is not None:
         users = np.concatenate([path for _, path in scenario.trace.paths()])
@@ -111,22 +129,32 @@ def figures(scenario: ScenarioLike, seed: int) -> Iterator[str]:
         drawn = (
             f" ({f'seed {seed}' if scenario.trace is None else 'at one moment'}, interference {scenario.interference})"
         )
-    parts = [f"{(best == 0).sum():,} of {len(best):,} idle or without a link"] if not best.all() else []
+    idle = 0 if active is None else int((~active).sum())
+    counts = {"idle": idle, "without a link": int((best == 0).sum()) - idle}
+    parts = [f"{count:,} of {len(best):,} {state}" for state, count in counts.items() if count]
     if best.any():
         low, median, high = np.quantile(best[best > 0], [0, 0.5, 1])
         parts.insert(0, f"{low:.3g} to {high:.3g} bit/s/Hz, median {median:.3g}")
     yield f"Best rates{drawn}: {'; '.join(parts)}"
 
 
-def _equipment(scenario: Scenario) -> str:
+def _map_figures(radio_map: RadioMap) -> Iterator[str]:
+    (width, height), is_street = radio_map.cell_size, streets_of(radio_map).numbers >= 0
+    cells = f"{len(radio_map.x):,} x {len(radio_map.y):,} cells of {width:.4g} x {height:.4g} m"
+    yield f"Radio map: {cells}; {radio_map.walkable.mean():.0%} walkable"
+    is_hole = radio_map.path_gain.max(axis=0)[is_street] == 0
+    yield f"Streets: {counted(len(is_hole), 'connected cell')}, {is_hole.mean():.1%} without a link"
+
+
+def _equipment(scenario: Scenario, has_picos: bool) -> str:
     fields = vars(scenario)
-    macros, picos = (
+    tiers = "; ".join(
         f"{tier}s {fields[f'{tier}_power_dbm']:g} dBm, {counted(fields[f'{tier}_antennas'], 'antenna')}, "
         f"capacity {fields[f'{tier}_capacity']}"
-        for tier in ("macro", "pico")
+        for tier in ("macro", "pico")[: 1 + has_picos]
     )
     cap = "no cap on rates" if scenario.max_efficiency is None else f"at most {scenario.max_efficiency:g} bit/s/Hz"
-    return f"Equipment{', where the sites state none' * bool(scenario.sites)}: {macros}; {picos}; {cap}"
+    return f"Equipment{', where the sites state none' * bool(scenario.sites)}: {tiers}; {cap}"
 
 
 def _extent(points: Floats) -> str:

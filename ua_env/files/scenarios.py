@@ -18,6 +18,7 @@ from ua_env.files.formats.toml import pairs_text, reading, tables_text
 from ua_env.files.links import FIELDS, LinkOptions
 from ua_env.files.networks import read_networks
 from ua_env.files.places import PlaceOptions
+from ua_env.files.radio_maps import read_radio_map, save_radio_map
 from ua_env.files.sites import FIELDS as SITE_FIELDS
 from ua_env.files.vocabulary import Column, match
 from ua_env.radio.changes import CHANNELS, changed_fields, preset_fields
@@ -25,6 +26,7 @@ from ua_env.radio.channels.base import LATER
 from ua_env.radio.channels.hetnet import HetNetChannel
 from ua_env.radio.checks import as_numbers, finite_array
 from ua_env.radio.network import Network
+from ua_env.radio.presets import CITIES
 from ua_env.radio.scenario import Scenario
 from ua_env.radio.settings import Settings, stated_fields, states_interference
 from ua_env.radio.sites import Sites
@@ -32,7 +34,8 @@ from ua_env.radio.source import Replay
 from ua_env.radio.trace import Trace
 
 #: A file is written in the oldest format that holds it.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
+_VERSION_OF_LINK_TABLES = 3
 _KEYS_OF_VERSION_3 = {"site_correlation", "shadowing_map", "macro_height", "max_vertical_attenuation_db"}
 
 PLACE_OPTIONS, LINK_OPTIONS = ([each.name for each in fields(kind)] for kind in (PlaceOptions, LinkOptions))
@@ -43,6 +46,10 @@ _SITE_KEYS = {name: each if name in ("names", "azimuths", "heights") else name f
 def placed_fields(base: Mapping[str, Any], table: Mapping[str, Any], **sources: TableLike) -> dict[str, Any]:
     """`base` with the places of these tables, and with the changes in `table`, which may name more as paths."""
     sources |= {kind: table[kind] for kind in MEANINGS if isinstance(table.get(kind), Path)}
+    if isinstance(table.get("radio_map"), str | Path):
+        table = {**table, "radio_map": read_radio_map(table["radio_map"])}
+    if "sites" in sources and table.get("radio_map", base.get("radio_map")):
+        raise ValueError("a site list (--sites) cannot be combined with a radio map, which has its own stations")
     options = {name: table[name] for name in PLACE_OPTIONS if name in table and sources}
     found = read_deployment({kind: sources[kind] for kind in MEANINGS if kind in sources}, PlaceOptions(**options))
     return changed_fields(base, found | {key: table[key] for key in table if key not in (*options, *sources)})
@@ -67,6 +74,8 @@ def load_table(path: FilePath) -> Scenario | dict[str, Any]:
         check_version(FORMAT_VERSION if version is None else version, FORMAT_VERSION)
         for key in (key for key in (*MEANINGS, *FIELDS.values()) if isinstance(table.get(key), str)):
             table[key] = Path(path).parent / table[key]
+        if isinstance(table.get("radio_map"), str) and table["radio_map"] not in CITIES:
+            table["radio_map"] = Path(path).parent / table["radio_map"]
         if (names := table.get("network")) is not None:
             names = names if isinstance(names, list) else [names]
             if not names or not all(isinstance(name, str) for name in names):
@@ -108,7 +117,7 @@ def _sites(tables: Any, handwritten: bool) -> Sites:
     if handwritten and "azimuth" in keys:
         warn(
             "azimuth counts degrees counter-clockwise from east here, as in Python, but clockwise from north in a "
-            f"site list. For a compass bearing, write bearing; to end this warning, format_version = {FORMAT_VERSION}"
+            "site list. For a compass bearing, write bearing; to end this warning, format_version = 3"
         )
     for index, site in enumerate(tables, 1):
         for key in site.keys() & headers.keys():
@@ -143,6 +152,8 @@ def save_scenario(scenario: Settings, path: FilePath) -> None:
         raise ValueError(f"a {type(scenario.channel).__name__} is code, which a TOML file cannot hold")
     record = stated_fields(scenario) | {"channel": {"model": model, **stated_fields(scenario.channel)}}
     record |= {"interference": scenario.interference} if states_interference(scenario) else {}
+    if scenario.radio_map is not None:  # beside a map, a file that states no interference counts all
+        record |= {"interference": scenario.interference, "radio_map": save_radio_map(scenario.radio_map, path)}
     version = _oldest_format(scenario, record)
     parts = tables_text("", {"format_version": version, **record, "sites": None, "trace": None})
     if (sites := scenario.sites) is not None:
@@ -162,7 +173,7 @@ def _oldest_format(scenario: Settings, record: dict[str, Any]) -> int:
     later = keys & {each.name for part in parts for each in fields(part) if each.metadata == LATER}
     sectored = scenario.sites and (scenario.sites.azimuths or scenario.sites.heights)
     is_second = later or sectored or isinstance(scenario.channel, HetNetChannel)
-    return 3 if keys & _KEYS_OF_VERSION_3 else 2 if is_second else 1
+    return 4 if scenario.radio_map else 3 if keys & _KEYS_OF_VERSION_3 else 2 if is_second else 1
 
 
 def save_network_table(table: Mapping[str, Any], path: FilePath) -> None:
@@ -173,5 +184,5 @@ def save_network_table(table: Mapping[str, Any], path: FilePath) -> None:
             return Path(os.path.relpath(value.resolve(), Path(path).resolve().parent)).as_posix()
         return [relative(each) for each in value] if isinstance(value, list) else value
 
-    stored = {"format_version": FORMAT_VERSION} | {key: relative(table[key]) for key in table}
+    stored = {"format_version": _VERSION_OF_LINK_TABLES} | {key: relative(table[key]) for key in table}
     write_text(path, "\n".join(tables_text("", stored)))

@@ -6,11 +6,11 @@ from typing import Any
 
 from ua_env._support import check_choice
 from ua_env.radio.channels.antenna import SectorAntenna
-from ua_env.radio.channels.base import Channel, PaperChannel
+from ua_env.radio.channels.base import Channel, MapChannel, PaperChannel
 from ua_env.radio.channels.hetnet import HetNetChannel
 from ua_env.radio.channels.urban import Indoors, UrbanChannel
 from ua_env.radio.hexgrid import HexGrid
-from ua_env.radio.presets import PRESETS
+from ua_env.radio.presets import CITIES, CITY, ONE_STREAM, PRESET_NAMES, PRESETS, city_places
 from ua_env.radio.settings import Settings
 from ua_env.radio.unstated import unstated
 
@@ -20,6 +20,7 @@ CHANNELS: dict[str, Channel] = {
     "uma": UrbanChannel(pico_model="uma"),
     "umi": UrbanChannel(macro_model="umi"),
     "hetnet": HetNetChannel(),
+    "map": MapChannel(),
 }
 _GROUPS = {"channel": PaperChannel(), "layout": HexGrid(), "sector_antenna": SectorAntenna(), "indoors": Indoors()}
 #: The fields that give way to each kind of places.
@@ -27,16 +28,22 @@ _REPLACES = {
     "sites": ("layout", "user_positions", "trace"),
     "user_positions": ("user_positions", "hotspots"),
     "trace": ("trace", "user_positions", "hotspots", "speed"),
+    "radio_map": (
+        *("layout", "sites", "user_positions", "trace", "sector_antenna", "omni_gain_dbi"),
+        *("shadowing_distance", "site_correlation", "shadowing_map"),
+    ),
 }
 
 
 def preset_fields(name: str) -> dict[str, Any]:
-    check_choice("preset", name, PRESETS)
-    return PRESETS[name]
+    check_choice("preset", name, PRESET_NAMES)
+    return changed_fields(CITY, city_places(name)) if name in CITIES else PRESETS[name]
 
 
 def changed_fields(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """`base` with `changes`. A dict changes only its keys of a part, and a channel's name changes only the model."""
+    if changes.get("radio_map") and not base.get("radio_map"):
+        base = _for_a_map(base)
     changes = _with_parts(Settings, base, {name: changes[name] for name in changes if name != "_implied"})
     replaced = {name for given, names in _REPLACES.items() if changes.get(given) is not None for name in names}
     kept = {name: value for name, value in base.items() if name not in replaced}
@@ -47,6 +54,12 @@ def changed_fields(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
     elif isinstance(layout, HexGrid) and former:
         counts["num_users"] = unstated(max(round(kept["num_users"] * layout.num_sectors / former.num_sectors), 1))
     return kept | counts | changes
+
+
+def _for_a_map(base: Mapping[str, Any]) -> dict[str, Any]:
+    """On a map, stations have one stream and all interfere, unless `base` says otherwise. Its band stays."""
+    equipment = {} if base.keys() & ONE_STREAM.keys() else ONE_STREAM
+    return {"interference": "all", **equipment, **base, "channel": _with_model(base.get("channel"), "map")}
 
 
 def _with_parts(kind: type, base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -65,7 +78,7 @@ def _with_parts(kind: type, base: Mapping[str, Any], changes: Mapping[str, Any])
 
 def _changed_part(part: Any, changes: dict[str, Any]) -> Any:
     if isinstance(part, Channel) and "model" in changes:
-        check_choice("channel model", model := changes.pop("model"), ("paper", "urban", "hetnet"))
+        check_choice("channel model", model := changes.pop("model"), ("paper", "urban", "hetnet", "map"))
         part = part if type(part) is type(CHANNELS[model]) else CHANNELS[model]
     if isinstance(part, HexGrid) and changes.get("picos") == 0:
         changes.setdefault("cluster_share", 0)

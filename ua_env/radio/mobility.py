@@ -10,6 +10,7 @@ from ua_env._compiled import kernel
 from ua_env._support import Bools, Floats, Ints
 from ua_env.radio.draws import Generators, uniforms
 from ua_env.radio.hexgrid import HexGrid
+from ua_env.radio.radio_map import RadioMap, cells_of, streets_of
 from ua_env.radio.trace import TIME_TOLERANCE, Trace
 
 
@@ -82,6 +83,36 @@ def _go_on(offsets: Floats, headings: Floats, radii: Floats, stride: float) -> N
             angle = math.atan2(sin, cos) - 2 * math.atan2(half_chord, left) * bounces
             headings[n, 0], headings[n, 1] = cos, sin = math.cos(angle), math.sin(angle)
         offsets[n, 0], offsets[n, 1] = along * cos - left * sin, along * sin + left * cos
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StreetUsers(Users):
+    """Each walks the shortest way across a map's cells to one waypoint after another."""
+
+    radio_map: RadioMap
+    #: (B, K, 2) each user's offset from the centres of the cells that it passes, which spreads users over a street.
+    lanes: Floats
+    #: (B, K) the cell that each heads for, and the index of its waypoint.
+    cells: Ints
+    goals: Ints
+
+    @classmethod
+    def at(cls, positions: Floats, stride: float, radio_map: RadioMap) -> Self:
+        streets = streets_of(radio_map)
+        cells = streets.numbers[cells_of(radio_map, positions)]
+        lanes = streets.lanes(cells, positions)
+        return cls(positions=positions, stride=stride, radio_map=radio_map, lanes=lanes, cells=cells, goals=cells)
+
+    def set_off(self, rngs: Generators) -> Self:
+        goals = uniforms(rngs, self.cells.shape[1]) * len(streets_of(self.radio_map).waypoints)
+        return replace(self, goals=goals.astype(np.int64))
+
+    def step(self, rngs: Generators) -> Self:
+        draws, streets = uniforms(rngs, self.cells.shape[1]), streets_of(self.radio_map)
+        places, cells, goals = streets.walk(
+            self.positions - self.lanes, self.cells, self.goals, float(self.stride), draws
+        )
+        return replace(self, positions=places + self.lanes, cells=cells, goals=goals)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

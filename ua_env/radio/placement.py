@@ -1,12 +1,14 @@
-"""Where an episode's stations and users start: in a rectangle, on a grid, or at given places."""
+"""Where an episode's stations and users start: in a rectangle, on a grid, on a map's streets, or at given places."""
 
 import numpy as np
 
 from ua_env._support import Floats, Ints
 from ua_env.radio.draws import Generators, uniforms
 from ua_env.radio.hexgrid import HexGrid
-from ua_env.radio.mobility import GridUsers, TracedUsers, Users, WaypointUsers, random_points
+from ua_env.radio.mobility import GridUsers, StreetUsers, TracedUsers, Users, WaypointUsers, random_points
+from ua_env.radio.radio_map import streets_of
 from ua_env.radio.settings import Settings
+from ua_env.radio.streets import Streets
 
 # Sites that stand in a line, or alone, still get an area this wide, in metres.
 _NARROWEST_AREA = 100.0
@@ -31,6 +33,8 @@ class Placement:
     def stations(self, draws: Floats, rngs: Generators) -> Floats:
         if self.scenario.layout is not None:
             return self.scenario.layout.drop_stations(rngs)
+        if self.scenario.radio_map is not None:
+            return np.tile(self.scenario.radio_map.station_positions, (len(draws), 1, 1))
         if self.sites is not None:
             return np.tile(self.sites, (len(draws), 1, 1))
         positions = draws * self.scenario.side
@@ -43,15 +47,24 @@ class Placement:
             return TracedUsers.draw(scenario.trace, scenario.num_users, scenario.round_seconds, rounds, rngs)
         if scenario.layout is not None:
             return self._on_grid(scenario.layout, stations, depths, rngs)
-        positions = self._in_rectangle(draws, rngs) if self.given_users is None else self._given(rngs)
+        if self.given_users is not None:
+            positions = self._given(rngs)
+        elif scenario.radio_map is not None:
+            positions = self._on_streets(streets_of(scenario.radio_map), draws, rngs)
+        else:
+            positions = self._in_rectangle(draws, rngs)
         if not self._stride:
             return Users(positions=positions)
+        if scenario.radio_map is not None:
+            return StreetUsers.at(positions, self._stride, scenario.radio_map)
         return WaypointUsers(positions=positions, stride=self._stride, area=self._area, waypoints=positions)
 
     def _find_area(self) -> Floats:
         """The lowest and the highest corner of where users are drawn and walk."""
         if self.scenario.layout is not None:
             points = self.scenario.layout.radius * np.array([[-1.0, -1.0], [1.0, 1.0]])
+        elif self.scenario.radio_map is not None:
+            points = self.scenario.radio_map.bounds
         elif self.sites is None:
             points = np.array([[0.0, 0.0], [self.scenario.side] * 2])
         else:
@@ -82,6 +95,19 @@ class Placement:
         hotspots = random_points(rngs, scenario.hotspots, np.array([low + radius, high - radius]))
         joins, which, offsets = _draw_gathering(rngs, scenario.num_users, scenario.hotspots, radius)
         return np.where((joins < scenario.hotspot_share)[..., None], _pick(hotspots, which) + offsets, positions)
+
+    def _on_streets(self, streets: Streets, draws: Floats, rngs: Generators) -> Floats:
+        """Uniform over the streets, but for a share of the users on the streets around some random cells."""
+        scenario, cell_draws = self.scenario, uniforms(rngs, self.scenario.num_users)
+        cells = streets.pick(cell_draws)
+        if scenario.hotspots:
+            hotspots = streets.pick(uniforms(rngs, scenario.hotspots))
+            joins, which, _ = _draw_gathering(rngs, scenario.num_users, scenario.hotspots, scenario.hotspot_radius)
+            for (env, index), middle in np.ndenumerate(hotspots):
+                near = streets.around(int(middle), scenario.hotspot_radius)
+                members = (joins[env] < scenario.hotspot_share) & (which[env] == index)
+                cells[env, members] = near[(cell_draws[env, members] * len(near)).astype(np.int64)]
+        return streets.inside(cells, draws)
 
     def _on_grid(self, grid: HexGrid, stations: Floats, depths: Floats | float, rngs: Generators) -> Users:
         """Each user gets a circle to keep to: a hotspot, the cluster at a pico, or all of the grid."""

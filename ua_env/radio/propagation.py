@@ -20,7 +20,7 @@ _BLOCK = 1 << 16
 def equip(scenario: Settings) -> Stations:
     """Give each station its own equipment where the sites state it, and otherwise its tier's."""
     sites, layout = scenario.sites, scenario.layout
-    macros = 1 if layout is None else layout.num_sectors
+    macros = layout.num_sectors if layout else scenario.num_stations if scenario.radio_map else 1
     is_macro = np.arange(scenario.num_stations) < macros if sites is None else np.array(sites.is_macro)
 
     def column(name: str) -> Floats:
@@ -158,6 +158,8 @@ class Propagation:
 
     def gains(self, users: Floats, stations: Floats, links: LinkDraws) -> Floats:
         """(B, K, J) gains, with the antennas' patterns and every loss."""
+        if self.scenario.radio_map is not None:
+            return self.scenario.radio_map.gains_at(users)
         masts, channel, antenna = self.masts, self.scenario.channel, self.scenario.sector_antenna
         squared, bearings = self._survey(users, stations.take(masts.stations, axis=1), masts.num_sectored)
         below_horizon = None

@@ -17,6 +17,7 @@ from ua_env.radio.mobility import Activity, Users
 from ua_env.radio.network import NetworkBatch
 from ua_env.radio.placement import Placement
 from ua_env.radio.propagation import Propagation
+from ua_env.radio.radio_map import fingerprint_of
 from ua_env.radio.settings import Settings, stated_fields, states_interference
 from ua_env.radio.source import NetworkSource, fingerprint
 
@@ -139,6 +140,8 @@ class Sampler(NetworkSource):
             record["user_positions"] = fingerprint([self._placement.given_users])
         if scenario.trace is not None:
             record["trace"] = fingerprint(scenario.trace.arrays())
+        if scenario.radio_map is not None:
+            record["radio_map"] = fingerprint_of(scenario.radio_map)
         return record
 
     def cellular_warnings(self) -> list[str]:

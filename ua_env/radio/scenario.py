@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ua_env._messages import naming
 from ua_env._support import FilePath, check_count
 from ua_env.radio.changes import changed_fields, preset_fields
+from ua_env.radio.map_checks import check_map
 from ua_env.radio.network import Network, origin_of
 from ua_env.radio.sampler import Sampler
 from ua_env.radio.settings import Settings
@@ -38,9 +41,9 @@ class Scenario(Settings):
     Attributes:
         num_users: K, the number of users. Default 100, but all the users of a `trace`, and no more than there are
             `user_positions`.
-        num_stations: J, the number of stations. Default 11, or the number that `layout` or `sites` has.
+        num_stations: J, the number of stations. Default 11, or the number that `layout`, `sites` or `radio_map` has.
         side: The side of the square area, in metres. Default 1000. The macro, station 0, stands at its centre, and
-            the picos at random. Unused with `sites` or `layout`.
+            the picos at random. Unused with `sites`, `layout` or `radio_map`.
         macro_antennas: M, the number of antennas of a macro station. Default 100.
         pico_antennas: The number of antennas of a pico station. Default 4.
         macro_capacity: L, the number of users that a macro can serve at once; at most its antennas. Default 10.
@@ -48,7 +51,7 @@ class Scenario(Settings):
         macro_power_dbm: A macro's transmit power, in dBm. Default 40.
         pico_power_dbm: A pico's transmit power, in dBm. Default 40.
         channel: The path loss, shadowing and noise: a `PaperChannel`, `UrbanChannel`, `HetNetChannel` or
-            `CustomChannel`. Default `PaperChannel()`.
+            `CustomChannel`; on a radio map, a `MapChannel`. Default `PaperChannel()`.
         fading_range: The linear fading power of each pico antenna is uniform on this range. Default (0.8, 1.0).
         pico_gain: The formula for a pico's rate: "array" adds up its antennas, "single" takes one, and "worst_case"
             is the paper's lower bound. Default "array".
@@ -78,9 +81,22 @@ class Scenario(Settings):
         site_correlation: The correlation of one user's shadowing between any two masts, from 0 to 1. Default 0.
         shadowing_map: Whether shadowing belongs to the place and not to the user. Users d metres apart then
             correlate by exp(-d / `shadowing_distance`), and one who walks back meets the same values. Default False.
+        radio_map: A `RadioMap`, which gives the stations, their gains, and where users walk. Default None.
+            `Scenario.from_radio_map` also sets the fields that go with it.
 
     Raises:
         ValueError: If a field is out of its range, or contradicts another.
+
+    Note:
+        Without `shadowing_map`, the new normal numbers of each step are drawn, for speed, from 8,192 equally likely
+        values. With it, each mast reads a fixed Gaussian field from a random origin, and interpolates between points
+        that are about D / 16 apart, where D is `shadowing_distance`. That has three limits:
+
+        - Interpolation smooths the shortest distances. In 40,000 draws at D = 50 m, the correlation between places was
+          at most 0.025 above its formula. The standard deviation was within 1%, and the correlation between masts
+          within 0.01.
+        - A map repeats after 64 D. With wrap-around it repeats with the grid, or after 32 D to 64 D if that is larger.
+        - In `UrbanChannel`, the line of sight and the indoor loss still belong to the user, so neighbours can differ.
 
     Example:
         ```python
@@ -92,8 +108,9 @@ class Scenario(Settings):
         ```
     """
 
-    def __post_init__(self) -> None:
+    def __post_init__(self) -> None:  # type: ignore[override]
         super().__post_init__()
+        check_map(self)
         Sampler(self)  # checks each site's equipment, and the speed against the area
 
     @classmethod
@@ -101,8 +118,8 @@ class Scenario(Settings):
         """A named scenario, with any fields changed.
 
         Args:
-            name: the paper's "tiny", "small", "paper" or "large"; or the cellular "hetnet", "hetnet-small",
-                "hetnet-mimo", "hetnet-crowds", "hetnet-3gpp", "uma" or "umi".
+            name: the paper's "tiny", "small", "paper" or "large"; the cellular "hetnet", "hetnet-small",
+                "hetnet-mimo", "hetnet-crowds", "hetnet-3gpp", "uma" or "umi"; or the ray-traced "munich" or "paris".
             **changes: fields of the scenario. A cellular preset with another `layout` keeps its users per sector.
                 A channel object replaces the whole channel, its bandwidth too. A channel's name ("paper", "urban",
                 "uma", "umi" or "hetnet") changes only the model, as the command line's `--channel` does. A dict
@@ -197,6 +214,47 @@ class Scenario(Settings):
             return cls(**fields)
 
     @classmethod
+    def from_radio_map(
+        cls, source: Any, *, walkable: ArrayLike | None = None, trace: TableLike | Trace | None = None, **changes: Any
+    ) -> Scenario:
+        """A scenario on a radio map. Unless `changes` say otherwise, its stations have one stream, and all interfere.
+
+        Every station is a macro of `macro_power_dbm`. For other tiers, powers or names, give `sites`, as a `Sites` on
+        the map's `station_positions`. Users start on walkable cells, and with a `speed` they walk across them.
+
+        Args:
+            source: a `RadioMap`; the planar map that Sionna RT's solver returns; "munich" or "paris"; or an .npz or
+                .mat file. A file holds `path_gain`, and either Sionna's `cell_centers` or `x` and `y`. It may hold
+                `walkable` (or `outdoor`) and `station_positions` (or `tx_positions`).
+            walkable: (rows, columns) where users may be, in place of the source's own mask. Without any mask they may
+                be wherever there is a link, which in a map that was traced through walls is indoors too.
+            trace: users' recorded paths, in the map's coordinates.
+            **changes: any other fields of the scenario, as in `preset`, such as `channel={"bandwidth_mhz": 100}`.
+
+        Returns:
+            The "paper" preset, with this map and these changes.
+
+        Raises:
+            ValueError: if the map cannot be right, or a trace or a given position lies outside it.
+            OSError: if a file cannot be opened.
+
+        Example:
+            ```python
+            from ua_env import Scenario
+
+            city = Scenario.from_radio_map("paris", num_users=50, speed=1.5, macro_power_dbm=43)
+            print(city.sample(seed=0).rates.shape)  # (50, 21)
+            ```
+        """
+        from ua_env.files.radio_maps import read_radio_map
+        from ua_env.files.scenarios import placed_fields
+
+        changes["radio_map"] = read_radio_map(source, walkable)
+        if isinstance(trace, Trace | None):
+            return cls(**placed_fields({}, changes | {"trace": trace}))
+        return cls(**placed_fields({}, changes, trace=trace))
+
+    @classmethod
     def load(cls, path: FilePath) -> Scenario:
         """Read a TOML file. Fields that it leaves out keep their defaults, or those of its `preset`.
 
@@ -218,7 +276,9 @@ class Scenario(Settings):
         return scenario if cls is Scenario else cls(**vars(scenario))
 
     def save(self, path: FilePath) -> None:
-        """Write a self-contained TOML file, which `load` reads back equal.
+        """Write a TOML file, which `load` reads back equal.
+
+        It holds all but a radio map of your own, which goes to an .npz file beside it. Keep the two together.
 
         Args:
             path: the file to write.
@@ -245,6 +305,12 @@ class Scenario(Settings):
         warnings = dict(zip(["interference"], sampler.cellular_warnings(), strict=False))
         origin_of(network)["warnings"] = warnings | ({"movement": _NOBODY_MOVES} if self.speed or self.trace else {})
         return network
+
+
+_signature = inspect.signature(Scenario.__init__)  # `help` leaves out what only `dataclasses.replace` passes
+vars(Scenario.__init__)["__signature__"] = _signature.replace(
+    parameters=[each for name, each in _signature.parameters.items() if name != "_implied"]
+)
 
 
 def load_study(path: FilePath) -> Scenario | Network | list[Network] | NetworkSource:

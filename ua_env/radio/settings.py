@@ -18,6 +18,7 @@ from ua_env.radio.checks import (
     sorted_levels,
 )
 from ua_env.radio.hexgrid import HexGrid
+from ua_env.radio.radio_map import RadioMap
 from ua_env.radio.sites import Sites
 from ua_env.radio.trace import Trace
 from ua_env.radio.unstated import is_unstated, unstated
@@ -68,6 +69,7 @@ class Settings:
     trace: Trace | None = field(default=None, metadata=LATER)
     site_correlation: float = field(default=0.0, metadata=LATER)
     shadowing_map: bool = field(default=False, metadata=LATER)
+    radio_map: RadioMap | None = field(default=None, metadata=LATER)
     #: The values that no caller insists on, by field. It is no field, but `dataclasses.replace` hands it to the copy.
     _implied: InitVar[dict[str, Any] | None] = None
 
@@ -79,7 +81,7 @@ class Settings:
             vars(self).update(zip(["_implied"], implied, strict=False))
             checks(self, *implied[1:])
 
-        cls.__post_init__ = post_init  # type: ignore[method-assign, assignment]
+        cls.__post_init__ = post_init  # type: ignore[method-assign]
 
     def __post_init__(self) -> None:  # type: ignore[override]
         self._check_parts()
@@ -120,8 +122,12 @@ class Settings:
                 raise ValueError(f"{name} must be a {kind.__name__}, got {repr(part)[:80]}")
         if self.sites is not None and not isinstance(self.sites, Sites):
             raise ValueError(f"sites must be a Sites, got {repr(self.sites)[:80]}; Scenario.from_sites reads files")
-        if self.layout is not None and self.sites is not None:
-            raise ValueError("layout cannot be combined with sites, since both place the stations")
+        if self.radio_map is not None and not isinstance(self.radio_map, RadioMap):
+            found = type(self.radio_map).__name__
+            raise ValueError(f"radio_map must be a RadioMap, got a {found}; Scenario.from_radio_map reads the others")
+        for name in ("sites", "radio_map"):
+            if self.layout is not None and getattr(self, name) is not None:
+                raise ValueError(f"layout cannot be combined with {name}, since both place the stations")
         if self.user_positions is not None:
             self._set("user_positions", point_tuple("user_positions", self.user_positions))
 
@@ -137,11 +143,15 @@ class Settings:
                 )
             self._set("num_users", min(self.num_users, count))
         set_count(self, "num_users")
-        given = check_count("num_stations", self.num_stations)
-        count = self.layout.num_stations if self.layout else len(self.sites) if self.sites else given
+        count = given = check_count("num_stations", self.num_stations)
+        if self.layout is not None:
+            count, found = self.layout.num_stations, "the layout has {}; change its rings or picos instead"
+        elif self.radio_map is not None:
+            count, found = self.radio_map.num_stations, "the radio map has {}"
+        elif self.sites is not None:
+            count, found = len(self.sites), "there are {} sites"
         if self._is_stated("num_stations") and given != count:
-            found = f"the layout has {count}; change its rings or picos instead"
-            raise ValueError(f"num_stations={given}, but {found if self.layout else f'there are {count} sites'}")
+            raise ValueError(f"num_stations={given}, but {found.format(count)}")
         self._set("num_stations", count)
 
     def _note_implied(self) -> None:

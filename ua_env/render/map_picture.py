@@ -1,5 +1,6 @@
 """A map in a square of a picture, from the bottom up: areas, links, users, stations and labels, and their key."""
 
+import colorsys
 import math
 
 import numpy as np
@@ -32,6 +33,7 @@ MAX_LABELLED_STATIONS = 16
 NAME_LETTERS = 16
 _MACRO_AREAS = np.array([ImageColor.getrgb(each) for each in ("#e9f0f7", "#f6f9fc", "#dbe6f1")])  # by direction
 _PICO_AREA, _BORDER = ImageColor.getrgb("#c9e9d5"), ImageColor.getrgb("#b4bcc4")
+_GROUND = np.array([ImageColor.getrgb(each) for each in (WHITE, "#c4c2be", PAPER)])  # at HOLE, WALL and NO_AREA
 _FAINT_LINK, _TRAIL = "#a9bccb", "#8a8a8a"
 _MOST_BOLD_LINKS = 100
 _WRAPPED_LINK = 12  # pixels of a link that leaves by the map's edge
@@ -76,10 +78,12 @@ class MapPicture:
         shown = self._map
         shades = _MACRO_AREAS[(np.nan_to_num(self._azimuths) % 360 // 120).astype(int) % 3]
         by_tier = np.where(shown.network.is_macro[:, None], shades, _PICO_AREA)
-        colours = by_tier if shown.prices is None else price_colours(shown.prices)
-        pixels = np.concatenate([colours, [ImageColor.getrgb(PAPER)]]).astype(np.uint8)[areas]
-        pixels[1:][areas[1:] != areas[:-1]] = _BORDER
-        pixels[:, 1:][areas[:, 1:] != areas[:, :-1]] = _BORDER
+        colours = by_tier if shown.radio_map is None else _own_colours(len(by_tier))
+        colours = colours if shown.prices is None else price_colours(shown.prices)
+        pixels = np.concatenate([colours, _GROUND]).astype(np.uint8)[areas]
+        if shown.radio_map is None:  # a street is too narrow for borders
+            pixels[1:][areas[1:] != areas[:-1]] = _BORDER
+            pixels[:, 1:][areas[:, 1:] != areas[:, :-1]] = _BORDER
         self._canvas.raster(self._left + 1, self._top + 1, self._side - 2, pixels)
 
     def _draw_links(self) -> None:
@@ -116,6 +120,8 @@ class MapPicture:
         shown, radius = self._map, self._user_radius
         for x, y in self._users[shown.idle].tolist():
             self._canvas.ring(x, y, max(radius, 2), GREY)
+        for x, y in self._users[shown.no_link].tolist():
+            draw_cross(self._canvas, x, y, max(radius, 2))
         for _, colour, members in user_groups(shown):
             for x, y in self._users[members].tolist():
                 self._canvas.disc(x, y, radius, colour)
@@ -178,6 +184,12 @@ def price_colours(prices: Floats) -> Array:
     return np.stack([np.interp(prices, stops, channel) for channel in _PRICE_SCALE.T], axis=-1).astype(np.uint8)
 
 
+def _own_colours(count: int) -> Array:
+    """(count, 3) pale colours, each a golden angle from the last, so that the sectors of a site differ clearly."""
+    shades = [colorsys.hls_to_rgb(0.381966 * j % 1, 0.87 - 0.05 * (j % 2), 0.85) for j in range(count)]
+    return np.array([[255 * part for part in shade] for shade in shades])
+
+
 def heading(azimuths: Floats) -> Floats:
     """(..., 2) on the screen, and 0 for an omnidirectional station."""
     radians = np.radians(azimuths)
@@ -193,6 +205,11 @@ def draw_station(canvas: Canvas, place: Floats, radius: float, macro: bool, azim
     canvas.polygon(place + radius * shape, fill, None if fill == INK else INK)
 
 
+def draw_cross(canvas: Canvas, x: float, y: float, radius: float) -> None:
+    for rise in (radius, -radius):
+        canvas.line([x - radius, y - rise, x + radius, y + rise], INK)
+
+
 def draw_gauge(canvas: Canvas, place: Floats, radius: float, macro: bool, load: int, capacity: int) -> None:
     """A station inside a ring, which fills with its load."""
     (x, y), radius = place, radius * (1.25 if macro else 1)
@@ -203,8 +220,8 @@ def draw_gauge(canvas: Canvas, place: Floats, radius: float, macro: bool, load: 
 
 
 def user_groups(shown: Map) -> list[tuple[str, str, Array]]:
-    """The label, colour and members of each kind of active user, in the order of drawing."""
-    served, unserved = shown.station >= 0, (shown.station < 0) & ~shown.idle
+    """The label, colour and members of each kind of user who has a link, in the order of drawing."""
+    served, unserved = shown.station >= 0, (shown.station < 0) & ~shown.idle & ~shown.no_link
     if not shown.shares_streams:
         asking = shown.request >= 0
         return [
@@ -215,7 +232,8 @@ def user_groups(shown: Map) -> list[tuple[str, str, Array]]:
     if not served.any():
         return [("user", BLUE, unserved)]
     on_macro = shown.network.is_macro[shown.station]
-    return [("on a pico", GREEN, served & ~on_macro), ("on a macro", BLUE, served & on_macro)]
+    on_picos = [] if shown.network.is_macro.all() else [("on a pico", GREEN, served & ~on_macro)]
+    return [*on_picos, ("on a macro", BLUE, served & on_macro)]
 
 
 def draw_key(canvas: Canvas, shown: Map, left: float, y: float) -> None:
@@ -228,6 +246,9 @@ def draw_key(canvas: Canvas, shown: Map, left: float, y: float) -> None:
         if wanted:
             canvas.ring(x, y, 4, colour)
             x += canvas.text(x + 8, y, label, 11) + 24
+    if shown.no_link.any():
+        draw_cross(canvas, x, y, 3)
+        x += canvas.text(x + 8, y, "no link", 11) + 24
     if not shown.shares_streams:
         gauges = [("macro", True, 0), ("pico", False, 0), ("load / capacity", False, 3), ("overloaded", False, 5)]
         for label, macro, load in gauges if (shown.loads > network.capacity).any() else gauges[:-1]:

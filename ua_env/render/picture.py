@@ -10,10 +10,11 @@ from ua_env._support import Array, Floats, Ints
 from ua_env.radio import Network
 from ua_env.radio.channels.base import from_db
 from ua_env.radio.propagation import Propagation
+from ua_env.radio.radio_map import cells_of, is_outside
 from ua_env.radio.settings import Settings
 from ua_env.render.canvas import BLUE, GREY, INK, ORANGE, RULE, Canvas
 from ua_env.render.map_picture import MARGIN, MapPicture, draw_key
-from ua_env.render.scene import Map, Scene, map_span
+from ua_env.render.scene import HOLE, NO_AREA, WALL, Map, Scene, map_span
 
 _MOST_LINKS = 20_000_000
 _FEWEST_PIXELS = 100  # along a side; a map with too many stations for that has no areas
@@ -32,10 +33,15 @@ class Areas:
         self._scenario, self._bounds, self._network = scenario, shown.bounds, shown.network
         steps = ((np.arange(pixels) + 0.5) / pixels - 0.5) * zoom * map_span(shown.bounds)
         points = shown.bounds.mean(axis=0) + np.stack(np.meshgrid(steps, -steps), axis=-1)
-        self._inside = np.ones((pixels, pixels), np.bool_)
-        if shown.grid is not None and shown.grid.wrap_around:
-            self._inside = np.abs(shown.grid.folded(points) - points).max(axis=-1) < 1
         self._signals = _typical_signals(scenario, shown.network, points)
+        #: 0 for a pixel that belongs to a station, and otherwise what it shows.
+        self._ground = np.full((pixels, pixels), 0 if shown.network.capacity.any() else NO_AREA)
+        if shown.grid is not None and shown.grid.wrap_around:
+            self._ground[np.abs(shown.grid.folded(points) - points).max(axis=-1) >= 1] = NO_AREA
+        if (radio_map := shown.radio_map) is not None:
+            self._ground[~self._signals.any(axis=-1)] = HOLE
+            self._ground[~radio_map.walkable[cells_of(radio_map, points)]] = WALL
+            self._ground[is_outside(radio_map, points)] = NO_AREA
 
     @classmethod
     def of(cls, shown: Map, pixels: int, zoom: float) -> "Areas | None":
@@ -50,10 +56,10 @@ class Areas:
         return shown.scenario is self._scenario and same_stations and np.array_equal(self._bounds, shown.bounds)
 
     def stations(self, prices: Floats | None) -> Ints:
-        """The station of each pixel, from the top left, or -1."""
+        """The station of each pixel, from the top left, or what it shows instead."""
         discount = from_db(0 if prices is None else -prices).astype(np.float32)
         best = np.array([(row * discount).argmax(axis=-1) for row in self._signals])
-        return np.where(self._inside & self._network.capacity.any(), best, -1)
+        return np.where(self._ground < 0, self._ground, best)
 
 
 def _typical_signals(scenario: Settings, network: Network, points: Floats) -> Array:
@@ -87,7 +93,7 @@ class Painter:
         return canvas.finish()
 
     def _draw_map(self, canvas: Canvas, title: str, shown: Map, side: int) -> None:
-        if shown.shares_streams:
+        if shown.shares_streams or shown.radio_map is not None:
             if self._areas is None or not self._areas.fit(shown):
                 self._areas = Areas.of(shown, side - 2, (side - 2) / (side - 2 * MARGIN))
             shown = replace(shown, areas=None if self._areas is None else self._areas.stations(shown.prices))

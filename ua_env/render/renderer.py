@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ua_env._support import Array, Floats, atomic_path, check_choice, check_output_path, import_extra
+from ua_env._support import Array, Bools, Floats, atomic_path, check_choice, check_output_path, import_extra
 from ua_env.engine import Game, Outcome
 from ua_env.engine.objectives import optimal_value
 from ua_env.radio import Network, NetworkBatch
@@ -86,7 +86,8 @@ class Renderer:
 
     def _blank_map(self, networks: NetworkBatch) -> Map:
         """The map only ever grows within an episode, so that it holds still as users move."""
-        shown = unplayed_map(networks.network(0), first_source(self._game.source, networks))
+        active = None if networks.active is None else networks.active[0]
+        shown = unplayed_map(networks.network(0), first_source(self._game.source, networks), active)
         bounds = bounds_of(np.concatenate([self._bounds, shown.bounds]))
         return replace(shown, bounds=bounds, shares_streams=self._shares_streams)
 
@@ -97,7 +98,7 @@ class Renderer:
             request=last.request[0],
             station=last.station[0],
             handover=last.handover[0],
-            idle=last.station[0] < 0 if self._shares_streams else shown.idle,
+            no_link=(last.station[0] < 0) & ~shown.idle if self._shares_streams else shown.no_link,
             loads=last.loads[0],
             prices=None if last.station_prices is None else last.station_prices[0],
             trail=np.array(self._trail),
@@ -125,13 +126,13 @@ class Renderer:
         pyplot.pause(1 / RENDER_FPS)
 
 
-def save_map(network: Network, path: Path, source: NetworkSource | None = None) -> None:
+def save_map(network: Network, path: Path, source: NetworkSource | None = None, active: Bools | None = None) -> None:
     """Write a .png. Given the source of a scenario that drew the network, it shows stations' areas and any trace."""
     if path.suffix.lower() != ".png":
         raise ValueError(f"a map's file name must end in .png, got {str(path)!r}")
     check_output_path(path)
     title = f"Users: {network.num_users:,}. Stations: {network.num_stations:,}"
-    shown = unplayed_map(network, source)
+    shown = unplayed_map(network, source, active)
     trace = None if shown.scenario is None else shown.scenario.trace
     paths = [] if trace is None else [points for _, points in islice(trace.paths(), _MOST_PATHS)]
     shown = replace(shown, bounds=bounds_of(np.concatenate([shown.bounds, *paths])), paths=paths, shares_streams=True)

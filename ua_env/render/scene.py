@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ua_env._support import Bools, Floats, Ints
 from ua_env.radio import Network
 from ua_env.radio.hexgrid import HexGrid
+from ua_env.radio.radio_map import RadioMap
 from ua_env.radio.settings import Settings
 from ua_env.radio.source import NetworkSource
 
@@ -19,6 +20,8 @@ VALUE_NAMES = {
     "joint": "joint utility",
     "throughput": "throughput",
 }
+#: What a pixel shows in place of a station's area: nothing, a map's cell that is not walkable, or one without a link.
+NO_AREA, WALL, HOLE = -1, -2, -3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,16 +35,21 @@ class Map:
     station: Ints
     handover: Bools
     idle: Bools
+    no_link: Bools  # active, but in a coverage hole
     loads: Ints  # (J,)
     shares_streams: bool = False  # whether stations serve everyone, so that no load is too high
     prices: Floats | None = None  # (J,) in dB
     trail: Floats | None = None  # (rounds, K, 2) where users were, up to this round
     paths: Sequence[Floats] = ()  # (n, 2) for each of some users of a trace
-    areas: Ints | None = None  # the station that serves each pixel, or -1
+    areas: Ints | None = None  # the station that serves each pixel, or else NO_AREA, WALL or HOLE
 
     @property
     def grid(self) -> HexGrid | None:
         return None if self.scenario is None else self.scenario.layout
+
+    @property
+    def radio_map(self) -> RadioMap | None:
+        return None if self.scenario is None else self.scenario.radio_map
 
     @property
     def in_metres(self) -> bool:
@@ -94,13 +102,16 @@ def geometric_mean(total: ArrayLike, active: ArrayLike) -> Floats:
     return mean
 
 
-def unplayed_map(network: Network, source: NetworkSource | None) -> Map:
-    """A network before its first round."""
+def unplayed_map(network: Network, source: NetworkSource | None, active: Bools | None = None) -> Map:
+    """A network before its first round. `active` is who wants service, and by default everyone does."""
     scenario: Settings | None = getattr(source, "scenario", None)
     points = np.concatenate(places(network))
     if scenario is not None and (grid := scenario.layout) is not None:  # its tips may reach into the margin
         points = 0.9 * np.concatenate([points, np.full((2, 2), grid.radius) * [[-1], [1]]])
+    if scenario is not None and scenario.radio_map is not None:
+        points = np.concatenate([points, scenario.radio_map.bounds])
     nowhere = np.full(network.num_users, -1)
+    idle = nowhere >= 0 if active is None else ~active
     return Map(
         network=network,
         bounds=bounds_of(points),
@@ -108,7 +119,8 @@ def unplayed_map(network: Network, source: NetworkSource | None) -> Map:
         request=nowhere,
         station=nowhere,
         handover=nowhere >= 0,
-        idle=np.asarray(~network.rates.any(axis=1)),
+        idle=idle,
+        no_link=~idle & ~network.rates.any(axis=1),
         loads=np.zeros_like(network.capacity),
     )
 

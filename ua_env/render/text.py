@@ -19,6 +19,7 @@ def draw_text(scene: Scene) -> str:
     shown = scene.map
     beside = zip_longest(_map(shown), _stations(shown), fillvalue="")
     key = (SHARING_KEY if shown.shares_streams else KEY) + ("  z idle" if shown.idle.any() else "")
+    key += "  ? no link" if shown.no_link.any() else ""
     key += "" if shown.in_metres else "  (schematic: no positions)"
     lines = [scene.title, *(f"{left}  {right}".rstrip() for left, right in beside), key, *_rounds(scene)]
     return "\n".join(lines) + "\n"
@@ -31,6 +32,7 @@ def _map(shown: Map) -> list[str]:
         "z": users[shown.idle],
         ".": users[~shown.idle],
         "x": users[shown.request >= 0],
+        "?": users[shown.no_link],
         "o": users[shown.station >= 0],
         "*": users[shown.handover & shown.shares_streams],
         "P": stations,

@@ -153,6 +153,24 @@ class ThermalChannel(Channel):
         return THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(self.bandwidth_mhz * 1e6) + self.noise_figure_db
 
 
+@dataclass(frozen=True, kw_only=True)
+class MapChannel(ThermalChannel):
+    """The channel of a scenario on a `RadioMap`. The map holds every loss, so this gives only the noise.
+
+    Attributes:
+        bandwidth_mhz: The band that the stations share, in MHz. Default 20.
+        noise_figure_db: The receiver's noise above the thermal noise of that band, in dB. Default 9.
+
+    Raises:
+        ValueError: If a field is out of its range.
+    """
+
+    def gains(
+        self, squared_distance: Floats, is_macro: Bools, links: LinkDraws, heights: Floats | None = None
+    ) -> Floats:
+        raise ValueError("on a radio map, gains depend on the place and not on a distance; see RadioMap.gains_at")
+
+
 @dataclass(frozen=True)
 class CustomChannel(ThermalChannel):
     """Your own path loss, with optional log-normal shadowing.

@@ -43,6 +43,14 @@ class Indoors:
 
     Each is on a random floor of a building of random height, at 3 m a floor, and stays indoors as it moves.
 
+    At 6 GHz the low-loss and high-loss models lose 13.4 and 30.7 dB, with standard deviations of 4.4 and 6.5 dB. A user
+    also loses 0.5 dB for every metre indoors, and that depth is the smaller of two uniform draws from 0 to 25 m. Its
+    shadowing has a deviation of 7 dB. Its line-of-sight probability depends on the distance outdoors and, in UMa, on
+    its height.
+
+    This follows Release 17 (V17.0.0). Release 19 changed the loss of coated glass from 23 + 0.3 f to 25.4 + 0.11 f dB
+    at f GHz. We keep the earlier formula, which the companies of 3GPP's calibration used.
+
     Attributes:
         share: Each user's probability of being indoors. Default 0.8.
         high_loss_share: The share of indoor users who have the high-loss model, of coated glass. The others have the
@@ -132,10 +140,33 @@ _MODELS = {
 
 @dataclass(frozen=True, kw_only=True)
 class UrbanChannel(ThermalChannel):
-    """The path loss of 3GPP TR 38.901, with line-of-sight (LOS) probability and log-normal shadowing.
+    r"""The path loss of 3GPP TR 38.901, with line-of-sight (LOS) probability and log-normal shadowing.
 
     The models are "uma", for urban macro, and "umi", for a street canyon. A station that states no height stands at its
     model's: 25 m for "uma" and 10 m for "umi".
+
+    Below, $d$ is the distance along the ground, $r$ the direct one, $H$ and $h$ the heights of station and user, and
+    $f$ the carrier in GHz. The breakpoint is $b = 40 (H-1)(h-1) f / 3$, and $B = b^2 + (H-h)^2$. Losses are in dB, and
+    $\lg$ is the logarithm to base 10. A link without a line of sight (NLOS) loses at least as much as one with it.
+
+    | | UMa | UMi |
+    | --- | --- | --- |
+    | LOS, $d \le b$ | $28 + 22 \lg r + 20 \lg f$ | $32.4 + 21 \lg r + 20 \lg f$ |
+    | LOS, $d > b$ | $28 + 40 \lg r + 20 \lg f - 9 \lg B$ | $32.4 + 40 \lg r + 20 \lg f - 9.5 \lg B$ |
+    | NLOS | $13.54 + 39.08 \lg r + 20 \lg f - 0.6 (h - 1.5)$ | $22.4 + 35.3 \lg r + 21.3 \lg f - 0.3 (h - 1.5)$ |
+    | LOS probability, past 18 m | $18/d + (1 - 18/d) e^{-d/63}$ | $18/d + (1 - 18/d) e^{-d/36}$ |
+    | Deviation of shadowing: LOS, NLOS | 4, 6 | 4, 7.82 |
+
+    A distance under 10 m counts as 10 m, and past 5 km the formulas are extrapolated. Each link draws one uniform
+    number for the whole episode. It is LOS whenever the LOS probability at its current distance exceeds that number.
+    So it changes state only as the user moves.
+
+    These are Tables 7.4.1-1 and 7.4.2-1 of Release 17 (V17.0.0). We fix UMa's environment height at 1 m, where the
+    report draws it at random for users above 13 m. We checked the formulas against [ns-3][1] and [Sionna][2], and not
+    against the report's own text.
+
+    [1]: https://github.com/nsnam/ns-3-dev-git/blob/898bf57daab5bbba280a027b58c38b37b23230dc/src/propagation/model/three-gpp-propagation-loss-model.cc
+    [2]: https://github.com/NVlabs/sionna/tree/7b45c07158cf57fd9b4d190241a1db7dc4c6acb6/sionna/channel/tr38901
 
     Attributes:
         bandwidth_mhz: The bandwidth, in MHz, over which the thermal noise is -174 dBm/Hz. Default 20.
