@@ -143,6 +143,9 @@ CASES = {
     "points in metres": Case(
         "sites", "tier,wkt\nmacro,SRID=25832;POINT Z (500 700 12)\n", site("positions"), [[500, 700]]
     ),
+    "points in feet": Case(
+        "sites", "tier,wkt\nmacro,SRID=2263;POINT(1000 0)\n", site("positions"), [[304.8, 0]], "", {"unit": "ft"}
+    ),
     "a uid": Case("trace", "uid,t,x,y\na,0,0,0\nb,1,90,90\na,2,9,0\n", movers, [2, 1]),
     "an unknown id": Case("trace", "who,t,x,y\na,0,0,0\nb,1,90,90\na,2,9,0\n", movers, [2, 1], "--columns id=who"),
     "nodes": Case("trace", "node,t,x,y\n1,0,0,0\n2,0,90,90\n1,2,9,0\n", movers, [2, 1]),
