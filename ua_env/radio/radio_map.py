@@ -254,11 +254,11 @@ def _interpolate(
         has_corner = (has_side or has_top) and kinds[next_row, next_column] == kind
         own, side = (1 - across) * (1 - up), across * (1 - up) * has_side
         top, corner = (1 - across) * up * has_top, across * up * has_corner
-        a, b, c, d = gains[row, column], gains[row, next_column], gains[next_row, column], gains[next_row, next_column]
-        mean = found[n]
-        for j in range(len(mean)):
-            weight = own + side * (b[j] > 0) + top * (c[j] > 0) + corner * (d[j] > 0)
-            mean[j] = (own * a[j] + side * b[j] + top * c[j] + corner * d[j]) * (a[j] > 0) / weight
+        for j in range(found.shape[1]):
+            a, b = gains[row, column, j], gains[row, next_column, j]
+            c, d = gains[next_row, column, j], gains[next_row, next_column, j]
+            weight = own + (side if b > 0 else 0.0) + (top if c > 0 else 0.0) + (corner if d > 0 else 0.0)
+            found[n, j] = (own * a + side * b + top * c + corner * d) / weight if a > 0 else 0.0
 
 
 def _check_size(stations: int, rows: int, columns: int) -> None:
