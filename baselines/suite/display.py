@@ -51,7 +51,8 @@ class Display:
         check_figure_path(path)
         tasks, columns = list(self.figures), min(len(self.figures), _COLUMNS)
         lines = [tasks[start : start + columns] for start in range(0, len(tasks), columns)]
-        heights = [0.6 + 0.17 * max(len(self.figures[task]) for task in line) for line in lines]
+        wraps = any(len(self._label(name, [task])) > _LABEL_WIDTH for task in tasks for name in self.figures[task])
+        heights = [0.42 + (0.2 if wraps else 0.115) * max(len(self.figures[task]) for task in line) for line in lines]
         with paper_figure(path, 0.5 + sum(heights)) as figure:
             figure.suptitle(f"{title}\nA dotted line marks the best scripted rule", size="medium")
             figure.supxlabel("Score (share of the optimum)", size="medium")

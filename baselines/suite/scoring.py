@@ -25,6 +25,7 @@ from ua_env.engine import CONTROLLER
 #: A task, and by name one training seed of a submission, or all of the task's built-in policies if the flag is set.
 Run = tuple[Task, dict[str, Policies], bool]
 Skipped = dict[str, dict[str, str]]  # by policy and task, the reason
+_MOVING_COST = 4  # a user's round takes about this many times as long where the network is drawn anew for it
 
 
 def benchmark(
@@ -140,9 +141,9 @@ def work_of(runs: list[Run], quick: bool) -> Callable[[int], float]:
     episodes, work = [0], [0.0]
     for task, specs, _ in runs:
         game, count = task.test_game(), len(task.seeds(quick))
-        links = game.max_rounds * game.num_users * game.num_stations
+        each = game.max_rounds * game.num_users * (_MOVING_COST if game.source.dynamic else 1)
         episodes.append(episodes[-1] + count)
-        work.append(work[-1] + count * links * len(specs))
+        work.append(work[-1] + count * each * len(specs))
     return lambda finished: float(np.interp(finished, episodes, work))
 
 

@@ -106,5 +106,5 @@ def test_the_time_estimate_weighs_episodes_by_their_cost():
     runs, _ = scoring.choose_runs([], ["pricing-small", "handover-hetnet"], quick=False, references=True)
     work = scoring.work_of(runs, quick=False)
     assert work(0) == 0
-    assert 0 < work(200) < work(220) / 50  # after the 200 small episodes, nearly all of the time is still to come
+    assert 0 < work(200) < work(220) / 20  # after the 200 small episodes, nearly all of the time is still to come
     assert work(210) == pytest.approx((work(200) + work(220)) / 2)

@@ -27,7 +27,8 @@ SESSION = [
     "gains bidding --scenario tiny --episodes 4 --option max_rounds=2",
     "benchmark --list",
     "benchmark 'posted-price(price=0.6)' --task pricing-small --task pricing-wary --quick --no-references",
-    "describe --network links.csv --capacity 1 --quantity rate",
+    "describe --network links.csv --capacity 1",
+    "describe handover --scenario tiny",
     "calibrate umi --drops 1",
     "reproduce table2 --runs 2",
 ]
@@ -53,7 +54,7 @@ def test_every_command_fits_80_columns_and_prints_in_a_windows_code_page(tmp_pat
         assert stop.value.code == MISTAKES.get(command, 0), text
         assert 0 < max(map(len, text.splitlines())) <= 80, text
         assert "…" not in text, text  # with which the help cuts a flag short
-    assert "\\u0141ód\\u017a" in printed["describe --network links.csv --capacity 1 --quantity rate"]
+    assert "\\u0141ód\\u017a" in printed["describe --network links.csv --capacity 1"]
     for name in ("run", "evaluate", "gains", "benchmark"):
         assert "bidding user: deferred-acceptance, ascending" in printed[f"{name} --help"]
 
@@ -85,3 +86,11 @@ def test_once_started_ctrl_c_reaches_the_command(cli):
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     finally:
         signal.signal(signal.SIGINT, usual)
+
+
+@pytest.mark.filterwarnings("default:the ascending auction")
+def test_a_warning_takes_the_place_of_the_progress_bar(cli, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    errors = cli("evaluate bidding --scenario small --episodes 2 --user ascending --option max_rounds=3")[2]
+    assert "\x1b[2KWarning: the ascending auction" in errors  # the code erases the bar's line

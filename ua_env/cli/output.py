@@ -4,7 +4,7 @@ import io
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stderr
+from contextlib import AbstractContextManager, contextmanager, redirect_stderr
 from typing import Any, TextIO, cast
 
 import typer
@@ -26,6 +26,7 @@ class _Wrapping:
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
+        self.encoding = stream.encoding or "utf-8"  # without one, Typer would write past it, to its buffer
 
     def write(self, text: str) -> int:
         is_drawn = "\x1b" in text or "\r" in text  # as a progress bar is
@@ -36,13 +37,17 @@ class _Wrapping:
         return getattr(self._stream, name)
 
 
+def wrapping_messages() -> AbstractContextManager[TextIO]:
+    return redirect_stderr(cast(TextIO, _Wrapping(sys.stderr)))
+
+
 @contextmanager
 def fitted_streams() -> Iterator[None]:
     """Spell out any character that a stream cannot encode, and wrap messages."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    with redirect_stderr(cast(TextIO, _Wrapping(sys.stderr))):
+    with wrapping_messages():
         yield
 
 

@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 from ua_env.baselines.evaluation import evaluate as evaluation
+from ua_env.cli.output import wrapping_messages
 
 _SPEED_SECONDS = 300  # the time left follows from the speed over this long
 
@@ -41,7 +42,8 @@ def showing_progress(work: Callable[[int], float] = float, *, resumes: bool = Tr
         kept = finished
 
     try:
-        with bar, redirect_stdout(sys.stderr):  # a policy that prints must not spoil the JSON
+        # Messages go above the bar, and a policy that prints must not spoil the JSON.
+        with bar, wrapping_messages(), redirect_stdout(sys.stderr):
             yield advance
     except BaseException:
         if kept and resumes:

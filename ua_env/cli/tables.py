@@ -75,7 +75,9 @@ def all_runs(groups: ReportsByLabel) -> list[Report]:
 def setting_line(game: str, objective: str, scenario: Mapping[str, Any], rounds: int) -> str:
     """The game, and what most sets its networks apart. `scenario` is a description, which may come from a file."""
     parts = [f"{(n := scenario.get(f'num_{kind}s'))} {kind}{'s' * (n != 1)}" for kind in ("user", "station")]
-    if isinstance(channel := scenario.get("channel"), dict):
+    if scenario.get("radio_map"):
+        parts.append("a radio map")
+    elif isinstance(channel := scenario.get("channel"), dict):
         parts.append(str(channel.get("model")))
     stated = {"hotspots": "{} hotspots", "speed": "{} m/s", "num_networks": "given networks: {}"}
     parts += [label.format(scenario[key]) for key, label in stated.items() if scenario.get(key)]
