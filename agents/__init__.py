@@ -1,7 +1,9 @@
 """Scripted and pretrained policies. All but `CentralOptimizer` see only an observation and the game's constants."""
 
+from ua_env.agents.anticipating import AnticipatingHandover, DemandPricer
 from ua_env.agents.association import BiasedUser, LoadAwareUser, StrongestSignalUser
 from ua_env.agents.balancing import FixedBiasStation, LoadPricer, NoPriceStation
+from ua_env.agents.beliefs import BeliefPricer
 from ua_env.agents.bidding import DeferredAcceptanceBidder, TopBidsProvider
 from ua_env.agents.central import CentralOptimizer
 from ua_env.agents.episode import Episode, run_episode
@@ -10,19 +12,25 @@ from ua_env.agents.handover import A3Handover, LoadAwareHandover, StrongestSigna
 from ua_env.agents.learning import LearningPricer
 from ua_env.agents.policy import Policy, RandomPolicy, scripted
 from ua_env.agents.pricing import BestResponseUser, BinarySearchPricer, FeigningUser, PostedPricer
+from ua_env.agents.rejections import FadingRejectionBidder
+from ua_env.agents.station_prices import StationPriceUser
 from ua_env.agents.untruthful import DistractedUser, WaryUser
 from ua_env.agents.views import from_accounts, from_candidates
 
 __all__ = [
     "A3Handover",
+    "AnticipatingHandover",
     "AscendingBidder",
+    "BeliefPricer",
     "BestResponseUser",
     "BiasedUser",
     "BinarySearchPricer",
     "CentralOptimizer",
     "DeferredAcceptanceBidder",
+    "DemandPricer",
     "DistractedUser",
     "Episode",
+    "FadingRejectionBidder",
     "FeigningUser",
     "FinalOfferPricer",
     "FixedBiasStation",
@@ -34,6 +42,7 @@ __all__ = [
     "Policy",
     "PostedPricer",
     "RandomPolicy",
+    "StationPriceUser",
     "StrongestSignalHandover",
     "StrongestSignalUser",
     "TopBidsProvider",

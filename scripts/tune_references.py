@@ -1,11 +1,13 @@
 """Tune the benchmark's references by a grid search, on each task's training scenario and training seeds alone.
 
-It takes a few minutes, and rewrites baselines/suite/tuned.json.
+A small grid is tried whole, and a large one a setting at a time. It takes a few minutes, and rewrites
+baselines/suite/tuned.json.
 """
 
 import argparse
 import json
 from collections.abc import Sequence
+from functools import cache
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -22,21 +24,56 @@ Settings = dict[str, Any]
 PAYBACK = (1, 1.5, 2, 3, 4, 6, 8, 12, 16)
 POSTED = {"price": [step / 20 for step in range(4, 16)], "overbooking": (1, 1.25, 1.5, 1.75, 2, 2.5, 3, 4)}
 GRIDS: dict[str, dict[str, dict[str, Any]]] = {
-    "association": {"biased-tuned": {"bias_db": range(-6, 31)}, "central": {}},
-    "pricing": {"posted-price-tuned": POSTED, "final-offer-tuned": POSTED},
-    "bidding": {"ascending-tuned": {"step": (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.75, 1, 1.5)}},
+    "association": {
+        "biased-tuned": {"bias_db": range(-6, 31)},
+        "station-prices-tuned": {
+            "macro_price": (2, 2.5, 3, 3.5),
+            "pico_price": (2, 2.5, 3, 3.5),
+            "step": (0.1, 0.2, 0.3, 0.5),
+            "decay": (0.6, 0.7, 0.8, 0.9, 1),
+            "loyalty": (0, 0.05, 0.1, 0.2),
+        },
+        "central": {},
+    },
+    "pricing": {
+        "posted-price-tuned": POSTED,
+        "final-offer-tuned": POSTED,
+        "belief-tuned": {
+            "feigning_rounds": (0, 2, 4, 6, 8, 10),
+            "miss_chance": (0, 0.05, 0.1, 0.2, 0.3, 0.4),
+            "feigned_share": (0.25, 0.5, 0.75),
+            "patience": (0.125, 0.25, 0.5, 1, 2, 4),
+            "overbooking": (1, 1.25, 1.5, 2),
+        },
+    },
+    "bidding": {
+        "ascending-tuned": {"step": (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.75, 1, 1.5)},
+        "fading-rejections-tuned": {
+            "penalty": (0.25, 0.5, 0.75, 1, 1.5, 2),
+            "decay": (0.7, 0.8, 0.9, 0.95, 1),
+            "loyalty": (0, 0.1, 0.2, 0.4, 0.7),
+            "shading": (0, 0.15, 0.3, 0.5, 0.7),
+        },
+    },
     "handover": {
         "a3-tuned": {"hysteresis_db": range(5), "bias_db": range(10), "time_to_trigger": (0, 1)},
         "load-aware-tuned": {"payback_rounds": (1, 2, 3, 4, 6, 10), "reluctance": (0, 0.2, 0.4, 0.8, 1.2, 1.6)},
+        "anticipating-tuned": {
+            "herding": (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6),
+            "payback_rounds": (1, 1.25, 1.5, 1.75, 2, 2.5, 3, 4, 6),
+            "pico_bonus": (0, 0.15, 0.3, 0.45, 0.6, 0.9),
+        },
         "central": {"payback_rounds": PAYBACK},
     },
     "balancing": {
         "fixed-bias-tuned": {"bias_db": range(0, 18, 2)},
         "load-pricer-tuned": {"db_per_doubling": (1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6)},
+        "demand-pricer-tuned": {"db_per_doubling": (1.5, 2, 2.25, 2.5, 2.75, 3, 3.5, 4)},
         "central": {"payback_rounds": PAYBACK},
     },
 }
 USERS = 2500  # in all episodes of a trial, at least
+WHOLE_GRID = 100  # the most trials of a grid that is tried whole
 
 
 def earned(task: Task, name: str, settings: Settings) -> float:
@@ -52,6 +89,29 @@ def earned(task: Task, name: str, settings: Settings) -> float:
     return total / (env.game.max_rounds * env.game.num_users)
 
 
+def search(task: Task, name: str, grid: dict[str, Any]) -> tuple[Settings, float]:
+    """The best settings, and what they earn. Of equals, the first wins.
+
+    In a large grid it starts from the rule's defaults, and changes one setting at a time until none gains.
+    """
+
+    @cache
+    def result(values: tuple[Any, ...]) -> float:
+        return round(earned(task, name, dict(zip(grid, values, strict=True))), 9)
+
+    trials = list(product(*grid.values()))
+    if len(trials) <= WHOLE_GRID:
+        best = max(trials, key=result)
+    else:
+        rule = references.tuned_spec(task, task.batch_env(1, view=False).game, name, {}).given
+        best, before = tuple(getattr(rule, setting) for setting in grid), None
+        while best != before:
+            before = best
+            for place, values in enumerate(grid.values()):
+                best = max([best, *((*best[:place], value, *best[place + 1 :]) for value in values)], key=result)
+    return dict(zip(grid, best, strict=True)), result(best)
+
+
 def tune(task: Task, only: Sequence[str] = ()) -> dict[str, Settings]:
     view = task.batch_env(1)
     grids = GRIDS[task.game] | {"constant": {"action": range(view.action_space(view.roles[0]).n)}}
@@ -59,10 +119,8 @@ def tune(task: Task, only: Sequence[str] = ()) -> dict[str, Settings]:
     for name, grid in grids.items():
         if only and name not in only:
             continue
-        trials = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
-        results = [round(earned(task, name, settings), 9) for settings in trials]  # of equals, the first wins
-        best[name] = trials[results.index(max(results))]
-        print(f"{task.name}, {name}: {best[name]} earns {max(results):.4f}", flush=True)
+        best[name], result = search(task, name, grid)
+        print(f"{task.name}, {name}: {best[name]} earns {result:.4f}", flush=True)
     return best
 
 

@@ -105,6 +105,7 @@ _factory = register_game(
                 "load-aware": agents.LoadAwareUser,
                 "strongest-signal": agents.StrongestSignalUser,
                 "biased": agents.BiasedUser,
+                "station-prices": agents.StationPriceUser,
                 "pretrained": pretrained,
             },
         },

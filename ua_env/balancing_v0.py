@@ -106,6 +106,7 @@ _factory = register_game(
                 "load-pricer": agents.LoadPricer,
                 "no-price": agents.NoPriceStation,
                 "fixed-bias": agents.FixedBiasStation,
+                "demand-pricer": agents.DemandPricer,
                 "pretrained": pretrained,
             },
         },

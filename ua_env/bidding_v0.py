@@ -101,7 +101,11 @@ _factory = register_game(
     GameSpec(
         strategies={
             "provider": {"top-bids": agents.TopBidsProvider},
-            "user": {"deferred-acceptance": agents.DeferredAcceptanceBidder, "ascending": agents.AscendingBidder},
+            "user": {
+                "deferred-acceptance": agents.DeferredAcceptanceBidder,
+                "ascending": agents.AscendingBidder,
+                "fading-rejections": agents.FadingRejectionBidder,
+            },
         },
         learners=("provider", "user"),
         measures=("blocking_pairs",),

@@ -104,6 +104,7 @@ _factory = register_game(
                 "load-aware": agents.LoadAwareHandover,
                 "strongest-signal": agents.StrongestSignalHandover,
                 "a3": agents.A3Handover,
+                "anticipating": agents.AnticipatingHandover,
                 "pretrained": pretrained,
             },
         },

@@ -123,6 +123,7 @@ _factory = register_game(
                 "learning": LearningPricer,
                 "posted-price": agents.PostedPricer,
                 "final-offer": agents.FinalOfferPricer,
+                "belief": agents.BeliefPricer,
                 "pretrained": pretrained,
             },
             "user": {

@@ -40,6 +40,18 @@ def test_the_tuning_repeats_and_meets_no_test_seed(monkeypatch):
     assert seeds - {None} == {2**48}
 
 
+def test_a_large_grid_is_searched_from_the_defaults_until_no_one_setting_gains(monkeypatch):
+    def earned(task, name, settings):
+        tried.append(settings)
+        return -abs(settings["macro_price"] - settings["pico_price"] - 1) - 2 * abs(settings["pico_price"] - 7)
+
+    search, tried, grid = SCRIPT["search"], [], {"macro_price": range(20), "pico_price": range(20)}
+    monkeypatch.setitem(search.__globals__, "earned", earned)
+    assert search(TASKS["association-paper"], "station-prices-tuned", grid) == ({"macro_price": 8, "pico_price": 7}, 0)
+    assert tried[0] == {"macro_price": 2.5, "pico_price": 3}
+    assert len(tried) < 100
+
+
 def test_tuned_a3_nearly_solves_hetnet():
     assert (
         benchmark("a3-tuned", "handover-hetnet", quick=True, references=False).scores("handover-hetnet").mean() > 0.95
