@@ -51,7 +51,8 @@ def placed_fields(base: Mapping[str, Any], table: Mapping[str, Any], **sources: 
     if "sites" in sources and table.get("radio_map", base.get("radio_map")):
         raise ValueError("a site list (--sites) cannot be combined with a radio map, which has its own stations")
     options = {name: table[name] for name in PLACE_OPTIONS if name in table and sources}
-    found = read_deployment({kind: sources[kind] for kind in MEANINGS if kind in sources}, PlaceOptions(**options))
+    ordered = {kind: sources[kind] for kind in MEANINGS if kind in sources}
+    found = read_deployment(ordered, PlaceOptions(**options), {**base, **table})
     return changed_fields(base, found | {key: table[key] for key in table if key not in (*options, *sources)})
 
 
