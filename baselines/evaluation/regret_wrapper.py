@@ -164,7 +164,7 @@ class _Vector(VectorWrapper):
 
     def _add(self, infos: dict[str, Any], figures: dict[str, Floats]) -> dict[str, Any]:
         for key, column in figures.items():
-            infos[key], infos[f"_{key}"] = column.copy(), np.ones(len(column), np.bool_)
+            infos[key], infos[f"_{key}"] = column.repeat(self.num_envs // len(column)), np.ones(self.num_envs, np.bool_)
         return infos
 
 

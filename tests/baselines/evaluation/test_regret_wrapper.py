@@ -10,7 +10,7 @@ from pettingzoo.test import api_test, parallel_api_test
 from ua_env import Network, Scenario, agents, bidding_v0, pricing_v0
 from ua_env.baselines import evaluate
 from ua_env.baselines.evaluation.regret_wrapper import with_regret
-from ua_env.envs import BatchEnv
+from ua_env.envs import AgentVectorEnv, BatchEnv
 from ua_env.envs.core import EnvCore
 from ua_env.envs.factory import Factory
 
@@ -126,3 +126,10 @@ def test_a_batch_is_wrapped_and_not_copied():
     assert infos["user"]["score"] == pytest.approx(1 - infos["user"]["regret_share"])
     env.autoreset = False
     assert (env.state(), env.unwrapped, inner.autoreset) == ("its own", inner, False)
+
+
+def test_each_slot_of_a_vector_env_of_agents_gets_its_games_figures():
+    env = with_regret(AgentVectorEnv(Factory("association").batch_env("tiny", 2)))
+    env.reset(seed=0)
+    regret = env.step(np.zeros(12))[-1]["regret"]
+    assert regret == pytest.approx(evaluate("association", "tiny", episodes=2)["optimum"][:, 0].repeat(6))
