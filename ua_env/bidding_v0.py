@@ -205,7 +205,7 @@ def users_env(
     Raises:
         ValueError: If the scenario or an option is unknown or out of range.
     """
-    return _factory.users_env(scenario, provider, render_mode=render_mode, **options)  # type: ignore[arg-type]
+    return _factory.users_env(scenario, provider, render_mode=render_mode, **options)
 
 
 def batch_users_env(
@@ -235,7 +235,6 @@ def batch_users_env(
     Raises:
         ValueError: If the scenario or an option is unknown or out of range.
     """
-    policy: Any = provider
     return _factory.batch_users_env(
-        scenario, num_envs, policy, autoreset=autoreset, threads=threads, render_mode=render_mode, **options
+        scenario, num_envs, provider, autoreset=autoreset, threads=threads, render_mode=render_mode, **options
     )

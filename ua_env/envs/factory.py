@@ -6,7 +6,7 @@ from typing import Any, Generic
 import gymnasium
 import pettingzoo
 
-from ua_env.agents import Policy
+from ua_env.agents.policy import PolicyLike
 from ua_env.engine import PROVIDER, USER
 from ua_env.engine.game import GameSpec, add_game
 from ua_env.envs.batch import BatchEnv
@@ -42,11 +42,11 @@ class Factory(Generic[GameT]):
     ) -> BatchEnv[GameT]:
         return BatchEnv(self._core(scenario, num_envs, options), autoreset, off_turn_observations)
 
-    def users_env(self, scenario: ScenarioLike, provider: Policy | None, **options: Any) -> GameEnv[GameT]:
+    def users_env(self, scenario: ScenarioLike, provider: PolicyLike | None, **options: Any) -> GameEnv[GameT]:
         return GameEnv(self._core(scenario, 1, {PROVIDER: provider, **options}, role=USER))
 
     def batch_users_env(
-        self, scenario: ScenarioLike, num_envs: int, provider: Policy | None, *, autoreset: bool, **options: Any
+        self, scenario: ScenarioLike, num_envs: int, provider: PolicyLike | None, *, autoreset: bool, **options: Any
     ) -> BatchEnv[GameT]:
         return BatchEnv(self._core(scenario, num_envs, {PROVIDER: provider, **options}, role=USER), autoreset)
 
