@@ -40,6 +40,7 @@ _MODULES = {
     "games.views.lens": "games.views.base",
     "integrations._seeds": "integrations.training_seeds",
     "integrations._torchrl_policy": "integrations.torchrl_policy",
+    "integrations.memory": "agents.memory",
     "radio.antenna": "radio.channels.antenna",
     "radio.batch": "radio.network",
     "radio.channel": "radio.channels.base",
@@ -49,7 +50,7 @@ _MODULES = {
     "radio.replay": "radio.source",
     "radio.urban": "radio.channels.urban",
 }
-_NAMES = {"Layout": "ObservationSpec", "Lens": "FixedSizeView", "seat": "attach"}
+_NAMES = {"Layout": "ObservationSpec", "Lens": "FixedSizeView", "RoundClock": "Memory", "seat": "attach"}
 
 
 class _MovedModules(MetaPathFinder, Loader):
