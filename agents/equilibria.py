@@ -106,7 +106,7 @@ class AscendingBidder(StatefulRule[BiddingGame]):
         is_last = layout.read(observation, "round").flat[0] == game.max_rounds - 1
         if is_last and not game.source.dynamic and (rejected & (station >= 0)).any():
             warn(
-                f"the ascending auction has not settled in {game.max_rounds} rounds. It needs more: raise max_rounds,"
-                f" or else its step of {self.step:g}"
+                f"the ascending auction has not settled in {game.max_rounds} rounds. It needs more: raise max_rounds"
+                f" (--option max_rounds={max(500, 2 * game.max_rounds)}), or else its step of {self.step:g}"
             )
         return game.encode_bid(station, pick(prices, station), observation)

@@ -57,7 +57,7 @@ def test_an_ascending_auction_ends_at_the_second_price(cli):
 @pytest.mark.parametrize("command", ["run", "evaluate --episodes 2", "gains --episodes 4"])
 def test_an_auction_that_has_not_settled_names_the_flag(cli, command):
     status, _, errors = cli(f"{command} bidding --scenario small --user ascending --option max_rounds=3")
-    assert (status, errors.count("has not settled"), errors.count("Try --option max_rounds=500")) == (0, 1, 1)
+    assert (status, errors.count("has not settled"), errors.count("--option max_rounds=500")) == (0, 1, 1)
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from ua_env.baselines.evaluation.report import Report, check_savable
 from ua_env.baselines.evaluation.stored import cache_folder, make_folder
 from ua_env.cli import policy_flags as flags
 from ua_env.cli.market import market_blocks
-from ua_env.cli.output import advising_rounds, show
+from ua_env.cli.output import show
 from ua_env.cli.progress import showing_progress
 from ua_env.cli.scenario_flags import GameOptions, parse_game_options
 from ua_env.cli.scenario_options import with_scenario_options
@@ -128,7 +128,7 @@ def evaluate(
     folder = checkpoint or default_checkpoint([*command, str(out), *[later] * bool(later)])
     if restart:
         discard_checkpoint(folder)
-    with advising_rounds(rules.max_rounds), showing_progress() as progress:
+    with showing_progress() as progress:
         report = evaluation.evaluate(
             game,
             scenario,

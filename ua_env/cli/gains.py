@@ -13,7 +13,7 @@ from ua_env.baselines.evaluation.expected_gains import NO_DEVIATION, Gain, expec
 from ua_env.baselines.evaluation.statistics import Estimate
 from ua_env.baselines.tables import Rows
 from ua_env.cli import policy_flags as flags
-from ua_env.cli.output import advising_rounds, show
+from ua_env.cli.output import show
 from ua_env.cli.progress import showing_progress
 from ua_env.cli.scenario_flags import GameOptions, parse_game_options
 from ua_env.cli.scenario_options import with_scenario_options
@@ -65,7 +65,7 @@ def gains(
     )
     options = make_game(game, scenario, **options).options | seen
     rules, policies = choose_game(game, scenario, {PROVIDER: provider, USER: users, ACCOUNT: account}, **options)
-    with advising_rounds(rules.max_rounds), showing_progress(resumes=False) as bar:
+    with showing_progress(resumes=False) as bar:
         result = expected_gains(
             game,
             scenario,

@@ -2,7 +2,6 @@
 
 import io
 import sys
-import warnings
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, redirect_stderr
 from typing import Any, TextIO, cast
@@ -48,17 +47,4 @@ def fitted_streams() -> Iterator[None]:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     with wrapping_messages():
-        yield
-
-
-@contextmanager
-def advising_rounds(max_rounds: int) -> Iterator[None]:
-    """A policy that warns that it needs more rounds knows nothing of flags, so add the one to use."""
-    usual, flag = warnings.showwarning, f"--option max_rounds={max(500, 2 * max_rounds)}"
-
-    def advise(message: Warning | str, *origin: Any, **details: Any) -> None:
-        usual(f"{message}. Try {flag}" if "raise max_rounds" in str(message) else message, *origin, **details)
-
-    with warnings.catch_warnings():
-        warnings.showwarning = advise
         yield

@@ -27,7 +27,7 @@ from ua_env.baselines.oracles.regret import Oracle, regret_share
 from ua_env.baselines.tables import Rows
 from ua_env.cli import policy_flags as flags
 from ua_env.cli.market import known_answers, market_note
-from ua_env.cli.output import Block, advising_rounds, show
+from ua_env.cli.output import Block, show
 from ua_env.cli.scenario_flags import GameOptions, parse_game_options
 from ua_env.cli.scenario_options import with_scenario_options
 from ua_env.cli.tables import SERVICE_LABELS
@@ -115,7 +115,7 @@ def run(
     for rules, policies, players in zip(games, chosen, built, strict=True):
         name = rules.name
         path = render if game or render is None else render.with_stem(f"{render.stem}-{name}")
-        with advising_rounds(rules.max_rounds), redirect_stdout(sys.stderr):
+        with redirect_stdout(sys.stderr):
             records[name] = _play(rules, policies, players, seed, path)
         if not as_json:
             typer.echo("\n" * (len(records) > 1), nl=False)
