@@ -143,7 +143,7 @@ class NetworkList(NetworkSource):
 
     def describe(self) -> dict[str, Any]:
         played = ("rates", "capacity", "weights", "weight_levels", "is_macro")
-        # The rates of a drawn network already depend on its band, and its record stays what it has always been.
+        # The rates of a drawn network already depend on its band, so its record leaves the band out.
         stated = [each for each in self.networks if each.user_positions is None or each.station_power is None]
         bands = sorted({each.bandwidth_mhz for each in stated if each.bandwidth_mhz is not None})
         return {
