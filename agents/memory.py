@@ -30,6 +30,10 @@ class BuiltIn:
         """The policy that plays this episode in its place. This object is left as it is."""
         raise NotImplementedError
 
+    def _spaces(self) -> tuple[Any, Any]:
+        """The spaces of the observations and actions that it was trained on, or None where they are not known."""
+        return None, None
+
 
 class Memory:
     """What one policy keeps of one episode, or of a batch of them."""

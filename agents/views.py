@@ -15,6 +15,8 @@ from ua_env.engine.actions import ActionKind, agent_action
 from ua_env.games.views.accounts import ACCOUNT, Accounts
 from ua_env.games.views.base import FixedSizeView, fitting_view, view_of, without_view
 
+_SPACES = ("observation_space", "action_space")
+
 
 def from_accounts(
     env: EnvLike, policy: PolicyLike, *, candidates: int | None = None, price_levels: int | None = None
@@ -66,7 +68,7 @@ def through_view(view: FixedSizeView, policy: PolicyLike) -> Policy:
 
 def stated_view(policy: object, game: Game, role: str) -> FixedSizeView | None:
     """The view of a role whose spaces a policy states as its own, unless the game already shows the role a view."""
-    seen, space = getattr(policy, "observation_space", None), getattr(policy, "action_space", None)
+    seen, space = policy._spaces() if isinstance(policy, BuiltIn) else (getattr(policy, name, None) for name in _SPACES)
     if not (isinstance(seen, Box) and isinstance(space, Box | Discrete)) or view_of(game, role):
         return None
     return fitting_view(game, role, int(np.prod(seen.shape)), _kind_of(space))

@@ -16,6 +16,7 @@ GAMES = {
     "ua_env/bidding_users_v0": bidding_v0.users_env,
     "ua_env/association_v0": association_v0.parallel_env,
     "ua_env/pricing_accounts_v0": pricing_v0.accounts_env,
+    "ua_env/pricing_market_v0": pricing_v0.market_env,
     "ua_env/handover_v0": handover_v0.parallel_env,
     "ua_env/balancing_v0": balancing_v0.parallel_env,
 }
@@ -94,6 +95,27 @@ def test_modules_earn_what_rllibs_own_runner_does(rllib, game, view, use_lstm):
         assert_two_envs_can_share(
             lambda: rllib.RLlibPolicy(runner.module["user"]), "ua_env/AssociationUser-v0", **options
         )
+
+
+def test_both_sides_of_the_market_train_and_go_into_evaluate_as_they_are(rllib):
+    from ray.rllib.env.multi_agent_env_runner import MultiAgentEnvRunner
+
+    config = configure(rllib, "ua_env/pricing_market_v0", candidates=2, price_levels=3, seed_offset=100)
+    config.env_runners(num_env_runners=0).training(train_batch_size_per_learner=32, minibatch_size=32, num_epochs=1)
+    algorithm = config.build_algo()
+    try:
+        assert {"account", "user"} <= algorithm.train()["learners"].keys()
+    finally:
+        algorithm.stop()
+    runner = MultiAgentEnvRunner(config.copy(copy_frozen=False).env_runners(num_envs_per_env_runner=3))
+    expected = [
+        sum(moves.get_return() for agent, moves in episode.agent_episodes.items() if "account" in agent)
+        for episode in runner.sample(num_episodes=3, explore=False)
+    ]
+    policies = {role: rllib.RLlibPolicy(module) for role, module in runner.module.items()}
+    report = baselines.evaluate("pricing", "tiny", episodes=3, seed=107, max_rounds=4, **policies)
+    np.testing.assert_allclose(report["total_revenue"], expected, rtol=1e-4)
+    assert report.records["user"]["view"] == {"candidates": 2}
 
 
 def test_a_module_behind_a_filter_is_refused(rllib):

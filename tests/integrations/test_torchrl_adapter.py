@@ -23,6 +23,7 @@ ROUTES = [
     (handover_v0.batch_env, handover_v0.parallel_env),
     (balancing_v0.batch_env, balancing_v0.parallel_env),
     (pricing_v0.batch_accounts_env, pricing_v0.accounts_env),
+    (pricing_v0.batch_market_env, pricing_v0.market_env),
     (partial(pricing_v0.batch_env, candidates=2), partial(pricing_v0.parallel_env, candidates=2)),
 ]
 

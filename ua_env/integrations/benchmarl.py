@@ -30,7 +30,7 @@ class BenchMARLTask(TaskClass):
     | --- | --- | --- |
     | Mixed | Pricing with both roles | MAPPO, IPPO, MASAC, ISAC |
     | Continuous | Bidding | Those four, MADDPG, IDDPG |
-    | Discrete | All others, and pricing's users or accounts | Those four, IQL, QMIX, VDN |
+    | Discrete | All others, and pricing's users, accounts or market | Those four, IQL, QMIX, VDN |
 
     Args:
         make_env: A function that makes a batched env, such as `pricing_v0.batch_env`.

@@ -14,6 +14,7 @@ from ua_env.engine import roles
 from ua_env.engine.game import GAMES
 from ua_env.envs import GameEnv
 from ua_env.envs.factory import Factory, gymnasium_id
+from ua_env.games.views.accounts import Accounts, Market
 
 import_extra("ray.rllib", "rllib")
 import_extra("torch", "rllib")
@@ -36,7 +37,7 @@ def register() -> list[str]:
 
     Returns:
         The names of the multi-agent envs: "ua_env/GAME_v0" for each game, and its other forms, such as
-        "ua_env/pricing_users_v0", "ua_env/bidding_users_v0" and "ua_env/pricing_accounts_v0".
+        "ua_env/pricing_users_v0", "ua_env/pricing_accounts_v0" and "ua_env/pricing_market_v0".
     """
     names = []
     for game, rules in GAMES.items():
@@ -56,6 +57,8 @@ def _forms(game: str) -> dict[str, Callable[..., GameEnv]]:
     for name, view in GAMES[game].spec.views.items():
         if view.role != view.replaces:  # any other is an option of the game's envs
             forms[f"_{name}"] = Factory(game, view.replaces, view).parallel_env
+        if view is Accounts:
+            forms["_market"] = Factory(game, view=Market).parallel_env
     return forms
 
 
@@ -95,6 +98,9 @@ class RLlibPolicy(Stateful):
             )
         self._module = module
         self._deterministic = deterministic
+
+    def _spaces(self) -> tuple[Any, Any]:
+        return self._module.observation_space, self._module.action_space
 
     def __call__(self, observation: Array) -> Any:
         module, observation = self._module, np.asarray(observation)
