@@ -130,11 +130,13 @@ if __name__ == "__main__":
     parser.add_argument(
         "only", nargs="*", help="the references to tune, such as a3-tuned; the others keep their settings"
     )
+    parser.add_argument("--task", choices=trained_together(), help="tune only this task, and those that train alike")
     args = parser.parse_args()
     with atomic_path(args.out) as scratch:
         lines = []
         for first, names in trained_together().items():
-            best = json.dumps(tuned.tuned_settings().get(first, {}) | tune(TASKS[first], args.only))
+            found = tune(TASKS[first], args.only) if args.task in (None, first) else {}
+            best = json.dumps(tuned.tuned_settings().get(first, {}) | found)
             lines += [f'"{name}": {best}' for name in names]
         header = f'"format": "{tuned.FORMAT}", "version": {tuned.VERSION}'
         scratch.write_text(f'{{{header}, "tasks": {{\n' + ",\n".join(lines) + "\n}}\n", encoding="utf-8")

@@ -64,7 +64,7 @@ class ExpectedGains:
 
 
 class Trial(NamedTuple):
-    """The deviation that was chosen on the first half of the episodes, and its figures on each of the others."""
+    """The deviation that was chosen, and its figures in each episode on which it was then measured."""
 
     deviation: str
     earned: Floats
@@ -149,7 +149,10 @@ def expected_gains(
             progress(played, total)
 
     advance(0)
-    gains = {role: best_deviation(rules, side, seeds, advance).gain() for role, side in sides.items()}
+    gains = {
+        role: best_deviation(rules, side, seeds[: episodes // 2], seeds[episodes // 2 :], advance).gain()
+        for role, side in sides.items()
+    }
     return ExpectedGains(gains[USER], gains.get(PROVIDER))
 
 
@@ -168,9 +171,13 @@ def episodes_to_play(earnings: Mapping[str, Earnings], seeds: range) -> int:
 
 
 def best_deviation(
-    game: Game, earnings: Mapping[str, Earnings], seeds: range, advance: Callable[[int], object] = id
+    game: Game,
+    earnings: Mapping[str, Earnings],
+    choosing: range,
+    measuring: range,
+    advance: Callable[[int], object] = id,
 ) -> Trial:
-    """`advance` is told of each number of episodes that is played."""
+    """Choose on some seeds, and measure on others. `advance` is told of each number of episodes that is played."""
 
     def play(name: str, some: range) -> Floats:
         parts = []
@@ -183,7 +190,6 @@ def best_deviation(
             advance(len(batch))
         return np.concatenate(parts)
 
-    choosing, measuring = seeds[: len(seeds) // 2], seeds[len(seeds) // 2 :]
     means = {name: play(name, choosing).mean() for name in earnings}
     best = max(means, key=means.__getitem__)
     if np.isclose(means[best], means[NO_DEVIATION], rtol=1e-5):  # float32 prices and bids round by more than 1e-7

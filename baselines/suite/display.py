@@ -13,7 +13,7 @@ from ua_env.baselines.evaluation.records import Record
 from ua_env.baselines.evaluation.statistics import Estimate, mean_interval, paired_comparison
 from ua_env.baselines.plots import paper_figure
 from ua_env.baselines.suite.references import built_in_names, is_scripted_rule
-from ua_env.baselines.suite.tasks import TASKS
+from ua_env.baselines.suite.tasks import EXPECTED_GAIN, TASKS
 from ua_env.baselines.tables import Rows
 from ua_env.render.figures import check_figure_path
 
@@ -21,7 +21,7 @@ Figures = dict[str, Array]  # by metric, each (training seeds, episodes)
 ByTask = dict[str, dict[str, Figures]]  # by task, then by policy
 
 DECIMALS = 3
-_TITLES = {"nash_conv": "NashConv (last round, in hindsight)"}
+_TITLES = {EXPECTED_GAIN: "A user's expected gain, at least", "nash_conv": "NashConv (last round, in hindsight)"}
 _COLUMNS = 2
 _LOWEST = 0.5  # a lower score is written at the edge, so that the others can be told apart
 _LABEL_WIDTH = 28  # in characters; a longer one would leave its panel no room
@@ -33,15 +33,17 @@ class Display:
     entrants: ByTask
     references: ByTask
     records: dict[str, dict[str, list[Record]]]
+    baseline: str | None  # or the best scripted rule
 
     def leads(self) -> dict[str, tuple[str, dict[str, Estimate]]]:
-        """For each task with an entrant and a scripted rule: the best rule, and each entrant's paired difference."""
+        """For each task with an entrant and a baseline: that row, and each other entrant's paired difference."""
         leads = {}
         for task, played in self.entrants.items():
-            if rule := self._best_rule(task):
-                best = self.references[task][rule]["score"]
-                differences = {name: paired_comparison(each["score"], best).difference for name, each in played.items()}
-                leads[task] = rule, differences
+            row = self.baseline or self._best_rule(task)
+            if row is not None and row in self.figures[task]:
+                scores = {name: each["score"] for name, each in played.items() if name != self.baseline}
+                best = (self.figures if self.baseline else self.references)[task][row]["score"]
+                leads[task] = row, {name: paired_comparison(each, best).difference for name, each in scores.items()}
         return leads
 
     def tables(self, form: Callable[[Rows], str]) -> str:
@@ -68,7 +70,7 @@ class Display:
         leads = self.leads()
         for game in dict.fromkeys(TASKS[task].game for task in self.figures):
             tasks = [task for task in self.figures if TASKS[task].game == game]
-            columns = [(task, metric) for task in tasks for metric in ("score", *TASKS[task].beside)]
+            columns = [(task, metric) for task in tasks for metric in TASKS[task].metrics]
             rows = [["Policy", *(task if metric == "score" else _TITLES[metric] for task, metric in columns)]]
             played = [by_task.get(task, {}) for by_task in (self.references, self.entrants) for task in tasks]
             for name in dict.fromkeys(chain(*played)):
@@ -78,6 +80,7 @@ class Display:
             if led := [task for task in tasks if task in leads]:
                 rules, differences = zip(*(leads[task] for task in led), strict=True)
                 rows = [["Minus the best scripted rule", *led], ["that rule", *map(printable, rules)]]
+                rows = rows if self.baseline is None else [[f"Minus {printable(self.baseline)}", *led]]
                 for name in dict.fromkeys(chain(*differences)):
                     cells = [f"{each[name]:z.{DECIMALS}f}" if name in each else "-" for each in differences]
                     rows.append([self._label(name, tasks), *cells])
@@ -123,4 +126,6 @@ def _marks(task: str, name: str, record: Record) -> list[str]:
 
 
 def _cell(figures: Figures | None, metric: str) -> str:
-    return format(mean_interval(figures[metric]), f"z.{DECIMALS if metric == 'score' else 1}f") if figures else "-"
+    if figures is None or metric not in figures:
+        return "-"
+    return format(mean_interval(figures[metric]), f"z.{DECIMALS if metric == 'score' else 1}f")

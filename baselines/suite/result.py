@@ -20,7 +20,7 @@ from ua_env.baselines.suite.submission import by_reason
 from ua_env.baselines.suite.tasks import SUITE_VERSION, TASKS
 
 FORMAT = "ua-env benchmark"
-VERSION = 2  # 2 added the records
+VERSION = 3  # 2 added the records, and 3 the expected gain
 _LARGEST = 1e100  # so that a variance stays finite
 _ROUNDING = 1e-6  # of a score; the recorded optima are held to the same
 
@@ -38,6 +38,8 @@ class BenchmarkResult:
             its `policies`, as in `Report.records`.
         suite: The version of the suite on which it was scored; of combined results, the latest.
         release: The release of ua-env that scored it; of combined results, each of theirs.
+        baseline: The row from which the tables take each entrant's difference, or None for the best scripted rule. It
+            is not saved; see `against`.
     """
 
     quick: bool
@@ -47,6 +49,7 @@ class BenchmarkResult:
     records: dict[str, dict[str, list[Record]]] = field(default_factory=dict)
     suite: int = SUITE_VERSION
     release: str = __version__
+    baseline: str | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"records": {}, "suite": 0, "release": "0.2.0"} | state)  # the one release without them
@@ -127,6 +130,21 @@ class BenchmarkResult:
             raise ValueError("cannot combine quick and full results: they played different episodes")
         return combined(listed, listed=one_method)
 
+    def against(self, name: str) -> "BenchmarkResult":
+        """The same result, whose tables give each entrant's paired difference from this row, not the best rule.
+
+        Args:
+            name: An entrant or a reference, such as one of a published result that was combined with yours.
+
+        Returns:
+            A new result.
+
+        Raises:
+            ValueError: If no task has such a row.
+        """
+        check_choice("row", name, dict.fromkeys(each for played in self._figures.values() for each in played))
+        return replace(self, baseline=name)
+
     def renamed(self, name: str) -> "BenchmarkResult":
         """The same result, with its one entrant under another name.
 
@@ -195,7 +213,7 @@ class BenchmarkResult:
         """
         header = {"format": FORMAT, "version": VERSION, "suite": self.suite, "release": self.release}
         summary = _mapped(self._figures, lambda table: asdict(mean_interval(table)) | {"training_seeds": len(table)})
-        for task, (rule, differences) in self._shown.leads().items():
+        for task, (rule, differences) in replace(self._shown, baseline=None).leads().items():
             for name, difference in differences.items():
                 summary[task][name]["score"]["minus_best_rule"] = {"rule": rule} | asdict(difference)
         return json.dumps(header | {"summary": summary, "records": self._records} | self._contents(), allow_nan=False)
@@ -254,7 +272,7 @@ class BenchmarkResult:
 
     @property
     def _shown(self) -> Display:
-        return Display(self._figures, self.entrants, self.references, self._records)
+        return Display(self._figures, self.entrants, self.references, self._records, self.baseline)
 
     def _contents(self) -> dict[str, Any]:
         played = {key: _mapped(getattr(self, key), np.ndarray.tolist) for key in ("entrants", "references")}
@@ -329,8 +347,8 @@ def _mapped(figures: ByTask, change: Any) -> dict[str, Any]:
 
 
 def _check_figures(task: str, name: str, figures: Figures, quick: bool) -> None:
-    metrics = ["score", *TASKS[task].beside]
-    if sorted(figures) != sorted(metrics):
+    metrics = ["score", *TASKS[task].beside]  # an earlier release kept no others
+    if not set(metrics) <= figures.keys() <= set(TASKS[task].metrics):
         raise ValueError(f"{task} needs the metrics {metrics}, got {list(figures)!r:.80}")
     shape = (len(figures["score"]), len(TASKS[task].seeds(quick)))
     for metric, table in figures.items():
@@ -374,5 +392,7 @@ def _joined(task: str, name: str, kept: Seeds, new: Seeds) -> Seeds:
     rows = [row for row in range(len(new.runs)) if not repeats(row)]
     if len(rows) < len(new.runs):
         notify(printable(f"On {task}, one policy is given twice as {name}. It counts once."))
-    figures = {key: np.concatenate([table, new.figures[key][rows]]) for key, table in kept.figures.items()}
+    figures = {
+        key: np.concatenate([each, new.figures[key][rows]]) for key, each in kept.figures.items() if key in new.figures
+    }
     return Seeds(figures, kept.runs + [new.runs[row] for row in rows])

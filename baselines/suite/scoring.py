@@ -12,15 +12,18 @@ from ua_env._support import Array, FilePath, check_choice
 from ua_env.baselines.evaluation.batches import SUBJECT
 from ua_env.baselines.evaluation.checkpoint import discard_checkpoint
 from ua_env.baselines.evaluation.evaluate import Progress, make_evaluation, make_report, play_evaluation
+from ua_env.baselines.evaluation.expected_gains import best_deviation, user_earnings
 from ua_env.baselines.evaluation.failures import PolicyError
 from ua_env.baselines.evaluation.policies import Policies, PolicyLike, PolicySpec, everyone
+from ua_env.baselines.evaluation.records import Record
 from ua_env.baselines.evaluation.report import Report
 from ua_env.baselines.suite.fingerprints import FrozenOptima
+from ua_env.baselines.suite.reference_cache import keep_references, kept_references
 from ua_env.baselines.suite.references import built_in_names, built_in_spec
 from ua_env.baselines.suite.result import BenchmarkResult, Figures, check_score, combined, run_record
 from ua_env.baselines.suite.submission import Entry, Submission
-from ua_env.baselines.suite.tasks import TASKS, Task, select_tasks
-from ua_env.engine import CONTROLLER
+from ua_env.baselines.suite.tasks import EXPECTED_GAIN, TASKS, Task, select_tasks
+from ua_env.engine import CONTROLLER, Game
 
 #: A task, and by name one training seed of a submission, or all of the task's built-in policies if the flag is set.
 Run = tuple[Task, dict[str, Policies], bool]
@@ -56,7 +59,8 @@ def benchmark(
         quick: Whether to play only the first few episodes of each task. They are the full run's networks, but a
             policy that draws random numbers for a whole batch draws other ones, so its scores differ by chance.
         name: What tables and plots call the policy.
-        references: Whether to score the task's reference policies too.
+        references: Whether to score the task's reference policies too. Their scores are kept in the user's cache, and
+            played again only if that is damaged, or if the package's code or NumPy, Numba or SciPy has changed.
         view: Whether a callable sees the task's view of one size, or else the role's whole observation.
         candidates: The number of links in that view. A zip or an .npz knows its own.
         price_levels: The number of prices in an account's view.
@@ -127,23 +131,27 @@ def play_runs(
         def advance(finished: int, _: int, before: int = sum(sizes[:number])) -> None:
             tell(before + finished, sum(sizes))
 
+        if built_in and (kept := kept_references(task, quick)):
+            parts.append(kept)
+            advance(sizes[number], 0)
+            continue
         folder = None if checkpoint is None else Path(checkpoint) / f"{task.name}.{number}"
-        reports = _play(task, specs, quick, checkpoint=folder, progress=advance, **workers)
-        figures = {task.name: {name: _figures(task, name, report) for name, report in reports.items()}}
-        records = {name: [run_record({key: reports[name].records[key] for key in own})] for name, own in specs.items()}
-        entrants, references = ({}, figures) if built_in else (figures, {})
+        played, records = _play(task, specs, quick, checkpoint=folder, progress=advance, **workers)
+        entrants, references = ({}, {task.name: played}) if built_in else ({task.name: played}, {})
         parts.append(BenchmarkResult(quick, entrants, references, records={task.name: records}))
+        if built_in:
+            keep_references(task, parts[-1])
     return combined(parts, listed=True)
 
 
 def work_of(runs: list[Run], quick: bool) -> Callable[[int], float]:
     """From the episodes that `play_runs` has finished, a rough measure of their cost, for an estimate of the time."""
     episodes, work = [0], [0.0]
-    for task, specs, _ in runs:
+    for task, specs, built_in in runs:
         game, count = task.test_game(), len(task.seeds(quick))
         each = game.max_rounds * game.num_users * (_MOVING_COST if game.source.dynamic else 1)
         episodes.append(episodes[-1] + count)
-        work.append(work[-1] + count * each * len(specs))
+        work.append(work[-1] + count * each * (0 if built_in and kept_references(task, quick) else len(specs)))
     return lambda finished: float(np.interp(finished, episodes, work))
 
 
@@ -158,24 +166,34 @@ def discard_runs(checkpoint: Path) -> None:
         checkpoint.rmdir()
 
 
-def _play(task: Task, entered: Mapping[str, Policies], quick: bool, **running: Any) -> dict[str, Report]:
-    """Each policy's report on a task. They play as one evaluation, of which the first is the subject."""
+def _play(
+    task: Task, entered: Mapping[str, Policies], quick: bool, **running: Any
+) -> tuple[dict[str, Figures], dict[str, list[Record]]]:
+    """Each policy's figures and record on a task. They play as one evaluation, of which the first is the subject."""
     game, seeds, (first, *_) = task.test_game(), task.seeds(quick), entered
     opponents = everyone(game, "scripted") | {role: PolicySpec(name) for role, name in task.opponents.items()}
     policies = {name: own if CONTROLLER in own else opponents | own for name, own in entered.items()}
-    subject, exploitability = policies.pop(first), "nash_conv" in task.beside
+    subject, exploitability = policies[first], "nash_conv" in task.beside
+    others = {name: each for name, each in policies.items() if name != first}
     evaluation = make_evaluation(
         game, subject, len(seeds), seeds.start, exploitability=exploitability, optima=FrozenOptima(task)
     )
-    evaluation = replace(evaluation, policies={SUBJECT: subject} | policies)
+    evaluation = replace(evaluation, policies={SUBJECT: subject} | others)
     try:
         report = make_report(evaluation, play_evaluation(evaluation, **running))
+        reports = {first: report} | {name: report.references[name] for name in others}
+        figures = {name: _figures(task, name, reports[name], game, each) for name, each in policies.items()}
     except PolicyError as error:
         raise PolicyError(f"on {task.name}, {error}") from error.__cause__
-    return {first: report} | {name: report.references[name] for name in policies}
+    records = {name: {key: reports[name].records[key] for key in own} for name, own in entered.items()}
+    return figures, {name: [run_record(each)] for name, each in records.items()}
 
 
-def _figures(task: Task, name: str, report: Report) -> Figures:
+def _figures(task: Task, name: str, report: Report, game: Game, policies: Policies) -> Figures:
     score: Array = report["total_welfare"] / report["total_optimum"] if task.by_welfare else report["score"]
     check_score(task.name, name, score)
-    return {"score": np.atleast_2d(score)} | {metric: np.atleast_2d(report[metric]) for metric in task.beside}
+    figures = {"score": score} | {metric: report[metric] for metric in task.beside}
+    if EXPECTED_GAIN in task.metrics:  # the deviation is chosen on as many seeds again, which follow the task's
+        choosing = range(task.seeds().stop, task.seeds().stop + report.episodes)
+        figures[EXPECTED_GAIN] = best_deviation(game, user_earnings(game, policies, {}), choosing, report.seeds).gains
+    return {metric: np.atleast_2d(figures[metric]) for metric in task.metrics}

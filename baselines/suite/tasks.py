@@ -19,8 +19,9 @@ from ua_env.games.views.base import FixedSizeView
 from ua_env.radio import HexGrid, Scenario
 from ua_env.radio.presets import PRESETS
 
-SUITE_VERSION = 1
+SUITE_VERSION = 2
 FIRST_TEST_SEED = 2**100  # `training_seed` stays below 2^81
+EXPECTED_GAIN = "expected_gain"
 _SEEDS_OF_A_TASK = 2**32
 _CELLULAR = {"max_rounds": 40, "handover_cost": 1.0}
 
@@ -81,7 +82,7 @@ class Task(_Frozen):
         view_options: The default options of the role's view, if it has one.
         opponents: By role, the strategy of any other role that does not play the game's scripted one.
         by_welfare: Whether the score is welfare's share of the optimum, whatever the game's objective.
-        beside: The metrics that are kept with the score.
+        beside: The metrics of `evaluate` that are kept with the score.
 
     Example:
         ```python
@@ -107,6 +108,11 @@ class Task(_Frozen):
     opponents: Mapping[str, str] = field(default_factory=dict)
     by_welfare: bool = False
     beside: tuple[str, ...] = ()
+
+    @property
+    def metrics(self) -> tuple[str, ...]:
+        """What a result keeps of each episode. Where one round's NashConv is kept, so is a user's expected gain."""
+        return "score", *[EXPECTED_GAIN] * ("nash_conv" in self.beside), *self.beside
 
     @property
     def train_scenario(self) -> Scenario:
@@ -217,6 +223,7 @@ _FAST_PAPER = Preset("paper", {"speed": 20})
 _FAST_HETNET = Preset("hetnet", {"speed": 15, "num_users": 420})
 _CROWDED_UMI = Preset("umi", {"speed": 1, "hotspots": 3})
 _CROWDED_3GPP = Preset("hetnet-3gpp", {"picos": 1, "cluster_share": 0, "num_users": 210, "hotspots": 3, "speed": 3})
+_MUNICH, _PARIS = (Preset(city, {"speed": 8}) for city in ("munich", "paris"))
 _untruthful = partial(_pricing, trains_on=Preset("paper"), tests_on=Preset("paper"), episodes=100, quick_episodes=10)
 _crowds = partial(_handover, trains_on=_CROWDED_3GPP, tests_on=_CROWDED_3GPP)
 
@@ -231,6 +238,7 @@ _TASKS = (
     _handover(name="handover-hetnet", tests_on=Preset("hetnet"), number=5, episodes=20, quick_episodes=3),
     _handover(name="handover-fast", tests_on=_FAST_HETNET, number=6, episodes=20, quick_episodes=3),
     _crowds(name="handover-crowds", number=11, episodes=50, quick_episodes=7),
+    _handover(name="handover-city", trains_on=_MUNICH, tests_on=_PARIS, number=12, episodes=28, quick_episodes=4),
     _balancing(name="balancing-crowds", tests_on=Preset("hetnet-crowds"), number=7, episodes=50, quick_episodes=7),
     _balancing(name="balancing-umi", tests_on=_CROWDED_UMI, number=8, episodes=20, quick_episodes=4),
 )

@@ -56,7 +56,7 @@ def test_with_no_policy_the_built_in_ones_are_scored_and_every_output_is_written
         result.to_latex(),
     )
     assert "binary-search" in Path("a.svg").read_text("utf-8")
-    assert [path.name for path in Path("cache/ua-env").iterdir()] == ["suite-v0"]
+    assert {path.name for path in Path("cache/ua-env").iterdir()} == {"references", "suite-v0"}
 
 
 def test_training_seeds_pool_alike_as_policies_as_files_and_as_a_folder():

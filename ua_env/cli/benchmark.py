@@ -47,6 +47,7 @@ def benchmark(
     view: Annotated[bool, _seen("The task's view of one size, or else the role's whole observation.")] = True,
     candidates: Annotated[int | None, _seen("The links in the view.", show_default="the task's")] = None,
     price_levels: Annotated[int | None, _seen("An account's prices.", show_default="the task's")] = None,
+    against: Annotated[str | None, _output("Take differences from this row, not the best rule.", metavar="ROW")] = None,
     as_json: Annotated[bool, _output("Print the result as JSON.", "--json")] = False,
     out: Annotated[Path | None, _output("Save the result as JSON.")] = None,
     markdown: Annotated[Path | None, _output("Save the tables as Markdown.")] = None,
@@ -101,6 +102,8 @@ def benchmark(
         result = replace(result, references={})
     if out is not None:
         result.save(out)
+    if against is not None:
+        result = result.against(against)
     for path, text in ((markdown, result.to_markdown), (latex, result.to_latex)):
         if path is not None:
             write_text(path, text())

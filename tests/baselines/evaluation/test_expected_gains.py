@@ -66,7 +66,7 @@ def test_the_deviation_is_chosen_on_other_episodes_than_it_is_measured_on():
         "lucky at first": lambda seeds: np.where(np.array(seeds) < 4, 9.0, -1.0),
         "steady": lambda seeds: np.ones(len(seeds)),
     }
-    gain = best_deviation(make_game("pricing", "tiny"), earnings, range(8)).gain()
+    gain = best_deviation(make_game("pricing", "tiny"), earnings, range(4), range(4, 8)).gain()
     assert (gain.deviation, gain.mean) == ("lucky at first", -1)
 
 

@@ -60,7 +60,7 @@ def test_a_saved_result_opens_equal(tmp_path):
     ("change", "message"),
     [
         ({"suite": 9}, "a result of version 9 of the suite, and this ua-env has version"),
-        ({"version": 3}, "upgrade ua-env"),
+        ({"version": 4}, "upgrade ua-env"),
         ({"format": "ua-env report"}, "is not a ua-env benchmark"),
         ({"quick": False}, r"damaged: the score on pricing-small must be finite numbers of shape \(1, 200\)"),
         ({"entrants": {"other": {}}}, "damaged: unknown task 'other'"),
@@ -130,3 +130,15 @@ def test_a_stored_score_above_1_still_opens_but_with_a_warning(tmp_path):
     result_of("a", 1.157).save(tmp_path / "old.json")
     with pytest.warns(UserWarning, match="a scores 1.257 .* no policy can beat the optimum"):
         assert BenchmarkResult.load(tmp_path / "old.json") == result_of("a", 1.157)
+
+
+def test_tables_can_give_the_paired_difference_from_any_row():
+    whole = BenchmarkResult.combine([result_of("mine", 0.6), result_of("theirs", 0.5)])
+    assert whole.against("theirs").to_markdown().splitlines()[-3:] == [
+        "| Minus theirs | pricing-small |",
+        "|---|--:|",
+        "| mine | 0.100 ± 0.000 |",
+    ]
+    assert whole.against("theirs").to_json() == whole.to_json()
+    with pytest.raises(ValueError, match="unknown row 'ours'"):
+        whole.against("ours")

@@ -136,3 +136,25 @@ def test_an_interrupted_run_resumes_and_the_quick_form_is_its_start(tmp_path):
     assert benchmark(**run, checkpoint=tmp_path) == whole
     assert len(set(started)) == 2  # the first batch, as a check, and the last
     assert (benchmark(**run, quick=True).scores("pricing-small") == whole.scores("pricing-small")[:, :20]).all()
+
+
+def test_the_last_round_alone_moves_nash_conv_and_not_the_expected_gain():
+    game = TASKS["bidding-fast"].test_game()
+
+    def bidder(last_share):
+        def policy(seen):
+            station, _ = game.decode_bid(agents.DeferredAcceptanceBidder(game)(seen), seen)
+            return game.encode_bid_share(
+                station, np.where(game.layouts["user"].read(seen, "round") == 15, last_share, 1)
+            )
+
+        policy.batched = True
+        return benchmark(policy, "bidding-fast", quick=True, references=False, view=False)
+
+    always, behaving = bidder(1), bidder(0.625)
+    moved, unmoved = (
+        behaving.scores("bidding-fast", metric=name).mean() / always.scores("bidding-fast", metric=name).mean()
+        for name in ("nash_conv", "expected_gain")
+    )
+    assert moved < 0.8 < unmoved
+    assert "A user's expected gain, at least" in always.to_markdown()

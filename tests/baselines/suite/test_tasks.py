@@ -30,9 +30,12 @@ def test_a_task_is_as_it_was_frozen(name):
     assert np.diff(np.sort(frozen["prints"]["networks"])).mean() > 100 * fingerprints.TOLERANCE
 
 
-def test_the_first_versions_tasks_are_unchanged():
-    first, today = fingerprints.frozen_tasks(0), fingerprints.frozen_tasks()
-    assert today.keys() - first.keys() == {"pricing-distracted", "pricing-wary", "handover-crowds"}
+@pytest.mark.parametrize(
+    ("version", "added"), [(0, {"pricing-distracted", "pricing-wary", "handover-crowds"}), (1, set())]
+)
+def test_an_earlier_versions_tasks_are_unchanged(version, added):
+    first, today = fingerprints.frozen_tasks(version), fingerprints.frozen_tasks()
+    assert today.keys() - first.keys() == added | {"handover-city"}
     for name, task in first.items():
         assert today[name]["definition"].items() >= task["definition"].items()
         assert today[name]["prints"] == task["prints"]
@@ -144,7 +147,7 @@ def test_other_networks_are_refused_even_with_cached_optima(field, monkeypatch):
         return replace(networks, **{field: getattr(networks, field)[:, ::-1].copy()})
 
     monkeypatch.setattr(Sampler, "draw_episode", reordered)
-    with pytest.raises(ValueError, match="pricing-small has other networks here than in version 1 of the suite"):
+    with pytest.raises(ValueError, match="pricing-small has other networks here than in version 2 of the suite"):
         benchmark(**SMALL)
 
 
