@@ -1,14 +1,19 @@
+import json
 import re
 import runpy
+import shlex
 import subprocess
 import sys
 from importlib.util import find_spec
 from pathlib import Path
 
+import numpy as np
 import pytest
 from expected import PAPERS_INTERFERENCE
+from typer.testing import CliRunner
 
 from ua_env import baselines
+from ua_env.cli import app
 from ua_env.integrations import training_seed
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -84,3 +89,20 @@ def test_training_seeds_are_far_from_each_other_and_from_any_test():
     for bad in (-1, 2**32, 0.5):
         with pytest.raises(ValueError, match="run's seed"):
             training_seed(bad)
+
+
+@pytest.mark.parametrize("game", ["pricing", "bidding"])
+def test_the_market_example_trains_judges_and_prints_a_command_that_agrees(game, tmp_path, monkeypatch, capsys):
+    pytest.importorskip("torch")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    example = runpy.run_path(str(EXAMPLES / "train_market.py"))
+    example["main"]([game, "--scenario=tiny", "--decisions=30000", "--episodes=20", "--out=my weights"])
+    output = capsys.readouterr().out
+    assert all(text in output for text in ("competitive prices", "revenue ceiling", "A user gains", "provider gains"))
+    provider, users = map(float, re.search(r"^learned +(\S+) +(\S+)", output, re.MULTILINE).groups())
+    _, *command = shlex.split(output.splitlines()[-1])
+    report = json.loads(CliRunner().invoke(app, [*command, "--episodes=20", "--json"]).stdout)
+    revenue, optimum = (report["summary"][name]["mean"] for name in ("total_revenue", "total_optimum"))
+    assert revenue / optimum == pytest.approx(provider, abs=1e-3)
+    assert provider + users > np.sum(report["references"]["random"]["measured"]["welfare"]) / (20 * optimum)
