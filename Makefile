@@ -67,7 +67,7 @@ test-pinned:
 bench: $(VENV)/dev-installed $(NEWEST)/.installed $(PEERS)/.installed
 	$(BIN)/python benchmarks/speed.py --peers-python $(PEERS)/bin/python --torchrl-python $(NEWEST)/bin/python $(BENCH_ARGS)
 	$(BIN)/python benchmarks/oracles.py --peers-python $(PEERS)/bin/python
-	for name in radio evaluation files threads tricks; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in radio radio_maps market evaluation files threads tricks; do $(BIN)/python benchmarks/$$name.py || exit; done
 	$(NEWEST)/bin/python benchmarks/sb3.py
 
 $(VENV)/core-installed: pyproject.toml
