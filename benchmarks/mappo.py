@@ -1,4 +1,4 @@
-"""Train BenchMARL's MAPPO on a task of the suite, and leave its actor where benchmarks/learners.py will score it.
+"""Train BenchMARL's MAPPO on the suite's tasks, and leave its actor where benchmarks/learners.py will score it.
 
 Needs the `benchmarl` extra. The budget, the batches and the discount are those of that script's PPO.
 """
@@ -68,14 +68,16 @@ def train(task: Task, samples: int, seed: int) -> MLPPolicy:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("tasks", nargs="+", choices=trained_together())
+    parser.add_argument("tasks", nargs="*", help="by default all that train apart")
     parser.add_argument("--runs", type=Path, default=Path(__file__).resolve().parents[1] / "results" / "learners")
     parser.add_argument("--samples", type=int, default=SAMPLES, help="decisions that each run learns from")
     parser.add_argument("--seeds", type=int, default=3, help="the number of training seeds")
     args = parser.parse_args()
     args.runs.mkdir(parents=True, exist_ok=True)
     torch.set_num_threads(1)
-    for name in args.tasks:
+    if unknown := set(args.tasks) - trained_together().keys():
+        parser.error(f"unknown task {unknown.pop()!r}; choose from {', '.join(trained_together())}")
+    for name in args.tasks or trained_together():
         for seed in range(1, args.seeds + 1):
             path, started = args.runs / f"{name}-MAPPO-{args.samples}-{seed}.npz", time.process_time()
             if not path.exists():

@@ -89,7 +89,7 @@ def _commands() -> str:
     for name, command in root.commands.items():
         table = "\n".join(row for row in rows[name] if row not in shared)
         parts.append(f"## `ua-env {name}`\n\n{command.help}\n\n{header}{table}")
-    title = "## Choosing a scenario\n\n`run`, `evaluate` and `describe` take these too."
+    title = "## Choosing a scenario\n\n`run`, `evaluate`, `gains` and `describe` take these too."
     return "\n\n".join([*parts, f"{title}\n\n{header}" + "\n".join(shared)])
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from ua_env.baselines import BenchmarkResult
 from ua_env.baselines.suite.scoring import benchmark
 from ua_env.baselines.suite.submission import Submission
 from ua_env.baselines.suite.tasks import TASKS
@@ -66,24 +67,18 @@ def test_the_readmes_training_code_runs(capsys, monkeypatch):
     monkeypatch.setattr(sb3.PPO, "learn", lambda model, _: learn(model, 1))
     (block,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)
     exec(block, {})
-    assert "pricing-small" in capsys.readouterr().out
+    assert "handover-fast" in capsys.readouterr().out
 
 
-def test_the_script_rewrites_only_its_tables_and_draws_the_figure(tmp_path, monkeypatch):
+def test_the_script_trains_scores_and_writes_a_file_for_each_row(tmp_path, monkeypatch):
     pytest.importorskip("stable_baselines3")
     monkeypatch.syspath_prepend(ROOT / "benchmarks")  # as running a script does
     script = runpy.run_path(str(ROOT / "benchmarks" / "learners.py"))["main"].__globals__
     monkeypatch.setitem(script, "trained_together", lambda: {"pricing-wary": ["pricing-wary"]})
-    monkeypatch.setitem(script, "SEEDS", (1, 2))
     monkeypatch.setitem(script, "LEARNERS", {name: (each[0], (1, 2)) for name, each in script["LEARNERS"].items()})
-    first, second, third = map(script["mark"], ("suite", "users", "providers"))
-    Path("benchmark.md").write_text(f"before\n{first}stale\n{first}between\n{second}stale\n{second}after\n")
-    Path("pricing.md").write_text(third * 2)
-    tables = ["--table=suite", "--table=users", "--table=providers"]
-    script["main"](["--runs", ".", "--docs", ".", "--samples", "1", "--quick", *tables])
-    before, suite, between, users, after = re.split(r"<!--.*-->\n", Path("benchmark.md").read_text("utf-8"))
-    assert (before, between, after) == ("before\n", "between\n", "after\n")
-    assert all(row in suite for row in ("| PPO (2 seeds) |", "| CandidatePolicy (2 seeds) |", "| pretrained |"))
-    assert "| bidding: full value | 0.00 ± 0.00 |" in users
-    assert re.search(r"\| binary-search \| 0.8.* \| 0.0[01]\d ± ", Path("pricing.md").read_text("utf-8"))
-    assert Path("images/benchmark.png").read_bytes().startswith(b"\x89PNG")
+    files = {"ppo.json": "pricing-wary", "candidatepolicy.json": "pricing-wary", "hexagons.json": "handover-city"}
+    script["main"](["--runs=runs", "--out=.", "--samples=1", "--quick", *(f"--file={name}" for name in files)])
+    for name, task in files.items():
+        result = BenchmarkResult.load(name)
+        assert (result.tasks, len(result.scores(task))) == ([task], 2)
+        assert str(tmp_path) not in Path(name).read_text("utf-8")
