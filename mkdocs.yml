@@ -36,6 +36,7 @@ nav:
   - Tutorials:
       - tutorials/paper.md
       - tutorials/training.md
+      - tutorials/market.md
       - tutorials/city.md
       - glossary.md
   - Games:

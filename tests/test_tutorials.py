@@ -12,7 +12,7 @@ FOLDER = SCRIPT["FOLDER"]
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-@pytest.mark.parametrize("name", ["paper", "city"])
+@pytest.mark.parametrize("name", ["paper", "market", "city"])
 def test_a_tutorial_prints_and_draws_what_its_page_shows(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page = (FOLDER / f"{name}.md").read_text("utf-8")
@@ -20,7 +20,7 @@ def test_a_tutorial_prints_and_draws_what_its_page_shows(name, tmp_path, monkeyp
     assert {path.name for path in tmp_path.glob("*.png")} == set(SCRIPT["PICTURE"].findall(page)) != set()
 
 
-@pytest.mark.parametrize("name", ["paper", "training", "city"])
+@pytest.mark.parametrize("name", ["paper", "training", "market", "city"])
 def test_a_notebook_is_valid_and_holds_its_page(name):
     text = (FOLDER / f"{name}.ipynb").read_text("utf-8")
     nbformat.validate(nbformat.reads(text, as_version=4))
