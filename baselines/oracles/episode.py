@@ -40,6 +40,23 @@ def episode_optimum(networks: Iterable[Network], objective: str, handover_cost: 
     A handover is a change from the last station that served the user, even after rounds without service. Under
     "throughput" an idle round makes the next attachment free.
 
+    The method is deterministic. With T rounds, K users and J stations, it has three steps:
+
+    1. Each round is solved alone. If those optima pay for no handover, they are the answer.
+    2. Otherwise every station gets a price in every round, and each user finds its best path at those prices by dynamic
+       programming. Any prices give an upper bound (a Lagrangian relaxation), and up to 450 subgradient steps lower it.
+       Every 50 steps, a schedule is built by solving the rounds in turn, looking ahead at those prices. Each user then
+       improves its own path, given the others'. The search ends when the value meets the bound. If TKJ passes a
+       million, it ends when they are within 0.001%.
+    3. If a gap remains and J (2J)^K is at most a million, as on "tiny", a search over all states closes it.
+
+    The search holds only each user's best links. One imaginary link stands for the rest: it has the best value that was
+    left out, no price and no handover cost, so the bound still holds for the whole problem. The schedule uses real
+    links only. Let g be the value of a user's link in the round's own optimum, less that station's price, and h the
+    handover cost. The user keeps every link whose value is at least g - 4h. A poorer link can save at most two
+    handovers, which leaves 2h to spare if prices rise. It keeps at most max(32, 2^23 / TK) links in a round. Where that
+    cuts links off, the bound is still proven, but may be looser.
+
     Args:
         networks: One network for each of T rounds, all with the same K users and J stations.
         objective: "sum_rate", "log_rate", "joint", "revenue" or "throughput".

@@ -59,6 +59,8 @@ def test_the_sum_rate_optimum_is_not_proportionally_fair():
 def test_bidding_is_stable_but_not_optimal(bidding):
     assert play(bidding_v0, CROSSED).revenue[-1] == pytest.approx(5)
     assert baselines.optimal(CROSSED, "revenue").value == 6
+    ascending = baselines.evaluate("bidding", CROSSED, user="ascending", episodes=1, max_rounds=30)
+    assert ascending["final_welfare"] == pytest.approx(6)
     assert 0.97 < bidding["No bias"].sum() / bidding["Optimum"].sum() < 0.995
     network = Scenario().sample(seed=0)
     station, values = play(bidding_v0, network).stations[-1], network.values
