@@ -33,6 +33,6 @@ model.learn(args.iterations * samples, callback=scores)
 for trained_on, score in scores.curve.items():
     print(f"{trained_on:9,} samples  {score:.3f}")
 
-for name, policy in {"fixed-bias": "fixed-bias", "trained": SB3Policy(model), "load-pricer": "load-pricer"}.items():
+for name, policy in {"fixed-bias": "fixed-bias", "trained": SB3Policy(model), "demand-pricer": "demand-pricer"}.items():
     report = baselines.evaluate("balancing", args.scenario, station=policy, episodes=args.test_episodes)
     print(f"{name}: {report.estimate('score'):.3f}")

@@ -72,6 +72,6 @@ def controller(state: np.ndarray) -> np.ndarray:
 
 
 policies = {"fixed-bias": {"station": "fixed-bias"}, "trained": {"controller": controller}}
-for name, policy in (policies | {"load-pricer": {"station": "load-pricer"}}).items():
+for name, policy in (policies | {"demand-pricer": {"station": "demand-pricer"}}).items():
     report = baselines.evaluate("balancing", args.scenario, episodes=args.test_episodes, **policy)
     print(f"{name}: {report.estimate('score'):.3f}")

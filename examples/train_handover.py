@@ -33,6 +33,6 @@ model.learn(args.iterations * samples, callback=scores)
 for trained_on, score in scores.curve.items():
     print(f"{trained_on:9,} samples  {score:.3f}")
 
-for name, policy in {"a3": "a3", "trained": SB3Policy(model), "load-aware": "load-aware"}.items():
+for name, policy in {"a3": "a3", "trained": SB3Policy(model), "anticipating": "anticipating"}.items():
     report = baselines.evaluate("handover", args.scenario, user=policy, episodes=args.test_episodes)
     print(f"{name}: {report.estimate('score'):.3f}")

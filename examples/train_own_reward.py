@@ -43,6 +43,6 @@ model.learn(args.iterations * samples, callback=scores)
 for trained_on, score in scores.curve.items():
     print(f"{trained_on:9,} samples  {score:.3f}  {'#' * round(50 * score)}")
 
-for name, policy in {"trained": SB3Policy(model), "load-aware": "load-aware"}.items():
+for name, policy in {"trained": SB3Policy(model), "anticipating": "anticipating"}.items():
     report = baselines.evaluate("handover", mix, user=policy, episodes=args.test_episodes)
     print(f"{name}: {report.estimate('score'):.3f}, outage {report.estimate('outage'):.4f}")

@@ -32,6 +32,6 @@ model.learn(args.iterations * rounds * env.num_envs, callback=scores)
 for trained_on, score in scores.curve.items():
     print(f"{trained_on:9,} samples  {score:.3f}")
 
-for name, policy in {"random": "random", "trained": SB3Policy(model), "scripted": "scripted"}.items():
+for name, policy in {"random": "random", "trained": SB3Policy(model), "station-prices": "station-prices"}.items():
     report = baselines.evaluate("association", args.scenario, user=policy, episodes=args.test_episodes)
     print(f"{name}: {report.estimate('score'):.3f}")
