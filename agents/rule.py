@@ -12,9 +12,11 @@ from ua_env.engine import Game
 
 
 def reads_alike(first: Game, second: Game, role: str) -> bool:
-    """Whether a role's observations mean the same in two games. Their scales follow the scenario and `max_rounds`."""
-    same_fields = first.layouts[role].fields == second.layouts[role].fields
-    return same_fields and np.array_equal(first.weight_levels, second.weight_levels)
+    """Whether a role's observations and actions mean the same in two games. Their scales follow the scenario."""
+    same_spaces = (
+        first.layouts[role].fields == second.layouts[role].fields and first.actions[role] == second.actions[role]
+    )
+    return same_spaces and np.array_equal(first.weight_levels, second.weight_levels)
 
 
 class Rule(BuiltIn, Generic[GameT]):

@@ -9,7 +9,7 @@ from gymnasium.spaces import Box, Discrete
 from ua_env._support import Array
 from ua_env.agents.memory import BuiltIn, Context
 from ua_env.agents.policy import EnvLike, Policy, PolicyLike, RandomPolicy, act, as_policy, copy_of, game_of
-from ua_env.agents.rule import Rule, reads_alike
+from ua_env.agents.rule import Rule, StatefulRule, reads_alike
 from ua_env.engine import ActionError, Choice, Game, Vector
 from ua_env.engine.actions import ActionKind, agent_action
 from ua_env.games.views.accounts import ACCOUNT, Accounts
@@ -59,23 +59,31 @@ def from_candidates(env: EnvLike, policy: PolicyLike, candidates: int | None = N
 def through_view(view: FixedSizeView, policy: PolicyLike) -> Policy:
     """The policy of the role that a view replaces, of a policy that plays the view."""
     policy = as_policy(policy, view, view.role)
-    if (space := getattr(policy, "action_space", None)) is not None:
-        seen = getattr(policy, "observation_space", None)
-        size = view.layouts[view.role].size if seen is None else int(np.prod(seen.shape))
-        _check_spaces(view, size, _kind_of(space))
+    size, action = stated_spaces(policy)
+    if action is not None:
+        _check_spaces(view, size or view.layouts[view.role].size, action)
     return (_ThroughWithMemory if hasattr(policy, "start_episode") else _Through)(view, policy)
 
 
 def stated_view(policy: object, game: Game, role: str) -> FixedSizeView | None:
     """The view of a role whose spaces a policy states as its own, unless the game already shows the role a view."""
+    size, action = stated_spaces(policy)
+    return fitting_view(game, role, size, action) if size and action and not view_of(game, role) else None
+
+
+def stated_spaces(policy: object) -> tuple[int | None, ActionKind | None]:
+    """The length of a policy's observations and the kind of its actions, as far as it says.
+
+    A scripted rule that was made for a view states that view's. Any other rule is made anew for the game that it meets.
+    """
+    if isinstance(policy, Rule | StatefulRule):
+        view = view_of(vars(policy).get("_game"), policy._plays[1])  # type: ignore[arg-type]
+        return (view.layouts[view.role].size, view.actions[view.role]) if view else (None, None)
     seen, space = policy._spaces() if isinstance(policy, BuiltIn) else (getattr(policy, name, None) for name in _SPACES)
-    if not (isinstance(seen, Box) and isinstance(space, Box | Discrete)) or view_of(game, role):
-        return None
-    return fitting_view(game, role, int(np.prod(seen.shape)), _kind_of(space))
-
-
-def _kind_of(space: Any) -> ActionKind:
-    return Choice(int(space.n)) if hasattr(space, "n") else Vector(int(np.prod(space.shape)))
+    size = int(np.prod(seen.shape)) if isinstance(seen, Box) else None
+    if not isinstance(space, Box | Discrete):
+        return size, None
+    return size, Choice(int(space.n)) if isinstance(space, Discrete) else Vector(int(np.prod(space.shape)))
 
 
 def behind_view(policy: Policy) -> tuple[FixedSizeView | None, Policy]:

@@ -95,8 +95,8 @@ def evaluate(
         candidates: The number of links in the view that `account` plays, or else `user`. A zip or an .npz knows its
             own. Where `candidates` is an option of the game itself, it is that.
         price_levels: The number of prices in the view that `account` plays.
-        user_candidates: The number of links in the view that `user` plays beside an `account`, as in `market_env`. A
-            policy that states its spaces, as the trainers' do, finds its view without this.
+        user_candidates: The number of links in the view that `user` plays beside an `account`, as in `market_env`, or
+            0 for no view. A policy that states its spaces, as the trainers' do, finds its view without this.
         vecnormalize: The file of a zip's `VecNormalize` statistics, if they do not lie beside it.
         name: What tables and plots call the result.
         references: Whether to measure random play, scripted play and the greedy oracle on the same networks too.

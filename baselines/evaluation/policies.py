@@ -6,19 +6,21 @@ A name is a built-in's, `module:attribute`, `file.py:attribute`, or the path of 
 import importlib
 import os
 import sys
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeGuard
 
+from ua_env._messages import warn
 from ua_env._support import FilePath, check_choice
 from ua_env.agents import Policy, RandomPolicy
+from ua_env.agents.memory import BuiltIn
 from ua_env.agents.names import named_policies, parse_name, with_settings
 from ua_env.agents.policy import EnvLike, PolicyLike as PolicyLike, game_of
 from ua_env.agents.pretrained import MLPPolicy, policy_for
-from ua_env.agents.views import stated_view, through_view
+from ua_env.agents.views import stated_spaces, stated_view, through_view
 from ua_env.baselines.evaluation.factories import instance
 from ua_env.baselines.evaluation.records import Record, describe, short_hash
 from ua_env.baselines.suite.tuned import tuned_choices
@@ -246,7 +248,8 @@ def choose_policies(
             raise ValueError("without an account policy, candidates is already the users' own: drop user_candidates")
         if USER not in stated or "candidates" not in game.spec.views:
             raise ValueError("user_candidates needs a policy for the user, in a game that has the candidates view")
-        views[USER] = game.spec.views["candidates"], {"candidates": user_candidates}
+        if user_candidates != 0:
+            views[USER] = game.spec.views["candidates"], {"candidates": user_candidates}
     policies: Policies = {}
     for keyword, each in stated.items():
         own_view, options = views.get(keyword, (None, {}))
@@ -257,6 +260,8 @@ def choose_policies(
         for key, policy in by_key.items():
             _check_key(game, role, key)
             policies[key] = PolicySpec.checked(policy, keyword, vecnormalize).in_view(own_view, options)
+    if view and view.role != USER and user_candidates is None:
+        _ask_what_users_see(spec for key, spec in policies.items() if _role(game, key) == USER)
     models = {spec.label for spec in policies.values() if isinstance(spec.model, SavedModel)}
     if vecnormalize is not None and len(models) != 1:
         raise ValueError(f"vecnormalize is for one Stable-Baselines3 .zip, and {len(models)} were given")
@@ -265,6 +270,17 @@ def choose_policies(
     if len(policies) > 1:
         raise ValueError(f"a controller chooses for every agent, so give it alone; got {', '.join(policies)}")
     return policies
+
+
+def _ask_what_users_see(users: Iterable[PolicySpec]) -> None:
+    """Beside an account, `candidates` is the account's alone, and a plain function cannot say what it was made for."""
+    for spec in users:
+        ours = spec.built_in or isinstance(spec.given, BuiltIn | RandomPolicy)
+        if not (ours or spec.model or stated_spaces(spec.given)[0]):
+            warn(
+                f"the user policy {spec.name} gets its whole observation, and not the view of market_env. For that"
+                " view, say user_candidates=N (--user-candidates N). For the whole one, 0 ends this warning"
+            )
 
 
 def reference_policies(game: Game, policies: Policies) -> dict[str, Policies]:

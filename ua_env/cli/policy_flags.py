@@ -33,7 +33,9 @@ Candidates = Annotated[
     int | None, policy_option("The links that --account, or else --user, sees. A zip knows its own.", metavar="N")
 ]
 PriceLevels = Annotated[int | None, policy_option("The prices that --account picks from.", metavar="N")]
-UserCandidates = Annotated[int | None, policy_option("The links that --user sees beside an --account.", metavar="N")]
+UserCandidates = Annotated[
+    int | None, policy_option("The links that --user sees beside an --account, or 0 for no view.", metavar="N")
+]
 VecNormalize = Annotated[
     str | None, policy_option("A zip's VecNormalize statistics.", metavar="FILE", show_default="beside the zip")
 ]

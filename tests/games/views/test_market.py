@@ -93,3 +93,26 @@ def test_what_plays_it_goes_into_evaluate_as_it_is(tmp_path):
         return policy
 
     assert revenue(account=stating("account"), user=stating("user")) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("options", [{"price_levels": 2}, {"candidates": 1}])
+def test_scripted_rules_keep_the_view_that_they_were_made_for(options):
+    env = pricing_v0.market_env("small", **options)
+    rules = agents.scripted(env)
+    expected = agents.run_episode(env, rules, seed=0).revenue
+    assert baselines.evaluate("pricing", "small", episodes=1, **rules)["revenue"][0] == pytest.approx(expected)
+    with pytest.raises(ValueError, match="it fits candidates"):
+        agents.from_accounts(pricing_v0.parallel_env("small"), rules["account"])
+
+
+def test_a_plain_user_beside_an_account_is_asked_what_it_sees():
+    sizes = set()
+
+    def user(observation):
+        sizes.add(observation.size)
+        return 0
+
+    with pytest.warns(UserWarning, match="user_candidates=N"):
+        baselines.evaluate("pricing", "small", episodes=1, account="myopic", user=user, candidates=3)
+    baselines.evaluate("pricing", "small", episodes=1, account="myopic", user=user, user_candidates=0)
+    assert sizes == {pricing_v0.parallel_env("small").observation_space("user_0").shape[0]}
