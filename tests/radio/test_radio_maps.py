@@ -207,6 +207,11 @@ def test_a_map_that_cannot_be_right_is_refused(change, message):
         RadioMap(**{"path_gain": GAINS, "x": X, "y": Y} | change)
 
 
+def test_a_map_in_kilometres_is_not_taken_in_silence():
+    with pytest.warns(UserWarning, match="Multiply any kilometres"):
+        RadioMap(GAINS, np.arange(14) / 50, np.arange(9) / 50)
+
+
 @pytest.mark.parametrize(
     ("points", "message"),
     [

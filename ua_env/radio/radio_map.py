@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ua_env._compiled import kernel
+from ua_env._messages import warn
 from ua_env._support import Array, Bools, Floats, Ints
 from ua_env.radio.checks import as_numbers, finite_array, flag_array, refuse_where
 from ua_env.radio.source import fingerprint
@@ -17,7 +18,7 @@ from ua_env.radio.streets import Streets
 MAX_CELLS, MAX_GAINS = 10_000_000, 250_000_000
 #: A centre may be this share of a cell from its place on an even grid, which leaves room for rounded coordinates.
 UNEVENNESS = 0.01
-_SMALLEST_CELL = 0.005
+_SMALLEST_CELL, _SMALL_CELL = 0.005, 0.099
 
 
 class RadioMap:
@@ -290,7 +291,11 @@ def _axis(name: str, values: ArrayLike) -> Floats:
         if np.abs(axis - np.linspace(axis[0], axis[-1], len(axis))).max() > UNEVENNESS * step:
             raise ValueError(f"{name} must be evenly spaced, but its steps run from {gaps.min():g} to {gaps.max():g}")
         if step < _SMALLEST_CELL:
-            raise ValueError(f"{name} has steps of {step:g}, which is too small for metres; project any degrees first")
+            raise ValueError(
+                f"{name} has steps of {step:g}, too small for metres; project any degrees, or convert any km"
+            )
+        if step < _SMALL_CELL:
+            warn(f"{name} is read in metres, so the map's cells are {step:g} m wide. Multiply any kilometres by 1,000")
     return axis
 
 
