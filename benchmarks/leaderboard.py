@@ -2,6 +2,7 @@
 
 import argparse
 import tomllib
+from collections.abc import Set
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,21 @@ KINDS = ("references", "rule", "learner", "centralized")
 FORMAT_VERSION = 1
 
 
+def check_entry(file: str, entry: dict[str, str], result: BenchmarkResult, taken: Set[str]) -> None:
+    check_choice(f"kind of {file}", entry.get("kind"), KINDS)
+    if not entry.get("command"):
+        raise ValueError(f"entries.toml must give the command that made {file}")
+    if result.quick:
+        raise ValueError(f"{file} is of the quick form; play it again without --quick")
+    for name in taken & set(result.names):
+        raise ValueError(f"{file} has a row {name!r}, and so has another file; choose another with --name")
+    runs = (
+        run for task, played in result.entrants.items() for name in played for run in result.records[task].get(name, ())
+    )
+    if entry["kind"] != "centralized" and any(each["centralized"] for run in runs for each in run["policies"].values()):
+        raise ValueError(f"{file} holds a policy that sees the whole network, so its kind must be centralized")
+
+
 def read(folder: Path) -> tuple[BenchmarkResult, dict[str, str]]:
     """All the entries as one result, and the kind of each row."""
     listing = tomllib.loads((folder / "entries.toml").read_text("utf-8"))
@@ -26,10 +42,8 @@ def read(folder: Path) -> tuple[BenchmarkResult, dict[str, str]]:
         )
     results, kinds = [], {"pretrained": "learner", "central": "centralized"}
     for file, entry in listing.items():
-        check_choice(f"kind of {file}", entry.get("kind"), KINDS)
         results.append(result := BenchmarkResult.load(folder / file))
-        if not entry.get("command") or result.quick or kinds.keys() & result.names:
-            raise ValueError(f"{file} needs the command that made it, the full form, and names of its own")
+        check_entry(file, entry, result, kinds.keys())
         kinds |= dict.fromkeys(result.names, entry["kind"])
     whole = BenchmarkResult.combine(results)
     rules = (name for played in whole.references.values() for name in played if is_scripted_rule(name))

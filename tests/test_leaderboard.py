@@ -2,6 +2,7 @@
 
 import runpy
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -43,3 +44,18 @@ def test_an_entry_is_a_file_and_its_command(tmp_path):
         listing.write('["mine.json"]\nkind = "learner"\ncommand = "python mine.py"\n')
     (row,) = (row for row in SCRIPT["summary"](*SCRIPT["read"](folder), with_names=True) if row[0] == "pricing-wary")
     assert row[2:] == [f"{best.mean() + 0.01:.3f} mine", "+0.010 ± 0.000", "1.000 optimum"]
+
+
+def test_an_entry_is_refused_with_its_own_cause(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    quick = baselines.benchmark("central", "association-paper", quick=True, references=False, name="mine")
+    full, entry = replace(quick, quick=False), {"kind": "centralized", "command": "python mine.py"}
+    SCRIPT["check_entry"]("mine.json", entry, full, set())
+    for *arguments, cause in [
+        (entry | {"kind": "rule"}, full, set(), "must be centralized"),
+        (entry | {"command": ""}, full, set(), "the command"),
+        (entry, quick, set(), "without --quick"),
+        (entry, full, {"mine"}, "a row 'mine'"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            SCRIPT["check_entry"]("mine.json", *arguments)

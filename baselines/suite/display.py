@@ -77,7 +77,7 @@ class Display:
                 cells = [_cell(self.figures[task].get(name), metric) for task, metric in columns]
                 rows.append([self._label(name, tasks), *cells])
             yield rows
-            if led := [task for task in tasks if task in leads]:
+            if led := [task for task in tasks if task in leads and leads[task][1]]:
                 rules, differences = zip(*(leads[task] for task in led), strict=True)
                 rows = [["Minus the best scripted rule", *led], ["that rule", *map(printable, rules)]]
                 rows = rows if self.baseline is None else [[f"Minus {printable(self.baseline)}", *led]]
