@@ -23,6 +23,7 @@ from ua_env.games.views.accounts import ACCOUNT
 from ua_env.radio import ScenarioLike
 
 _FORMAT = {"format": "ua-env gains", "version": 1}
+_FREE_BIDS = " These bidders ignore what they pay, unless you give --option utility=surplus."
 
 
 @with_scenario_options
@@ -91,7 +92,8 @@ def gains(
         f"{setting}\n{policy_line(labels)}\nDeviations are chosen on seeds {seed} to {half - 1}, and measured on"
         f" {half} to {last}; means ± 95% intervals",
         _table({"A user": result.user, "The provider": result.provider}),
-        "Each gain is a lower bound: a deviation that was not tried may gain more. Add your own with --deviation.",
+        "Each gain is a lower bound: a deviation that was not tried may gain more. Add your own with --deviation."
+        " A gain whose interval includes 0 may be luck." + _FREE_BIDS * (rules.options.get("utility") == "value"),
     )
 
 
