@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ua_env._support import Array
+from ua_env.agents.policy import Spaces, spaces_of
 from ua_env.engine import Game, Match
 
 TURN, ROUND = 0, 1  # where every observation holds these fields
@@ -30,9 +31,9 @@ class BuiltIn:
         """The policy that plays this episode in its place. This object is left as it is."""
         raise NotImplementedError
 
-    def _spaces(self) -> tuple[Any, Any]:
-        """The spaces of the observations and actions that it was trained on, or None where they are not known."""
-        return None, None
+    def _spaces(self) -> Spaces:
+        """Those that it was made or trained for."""
+        return spaces_of(self)
 
 
 class Memory:

@@ -8,7 +8,8 @@ import cloudpickle
 import numpy as np
 
 from ua_env._support import Array, FilePath, check_choice, check_count
-from ua_env.engine import ActionError, Choice, Game
+from ua_env.engine import ActionError, Choice, Game, Vector
+from ua_env.engine.actions import ActionKind
 from ua_env.engine.game import Policy as Policy
 
 GameT = TypeVar("GameT", bound=Game)
@@ -23,6 +24,7 @@ class Env(Protocol):
 
 PolicyLike = Policy | FilePath  # a policy, or its name
 EnvLike = Env | Game  # what a policy is built for
+Spaces = tuple[int | None, ActionKind | None]  # an observation's length and an action's kind, where they are known
 
 
 def game_of(env: EnvLike) -> Game:
@@ -73,6 +75,14 @@ def start_episode(policy: Policy, seed: int) -> None:
     """Tell a policy with memory or randomness that an episode, or a batch of them, begins."""
     if hasattr(policy, "start_episode"):
         policy.start_episode(policy_seed(seed))
+
+
+def spaces_of(holder: object) -> Spaces:
+    """What an object's `observation_space` and `action_space` say, if it has them."""
+    seen, space = (getattr(holder, name, None) for name in ("observation_space", "action_space"))
+    size, length = (int(np.prod(shape)) if (shape := getattr(each, "shape", None)) else None for each in (seen, space))
+    count = getattr(space, "n", None)
+    return size, Choice(int(count)) if count is not None else Vector(length) if length else None
 
 
 def policy_seed(seed: int) -> int:

@@ -7,8 +7,9 @@ import numpy as np
 
 from ua_env._support import Array
 from ua_env.agents.memory import BuiltIn, Context, Stateful
-from ua_env.agents.policy import EnvLike, GameT, game_of_kind
+from ua_env.agents.policy import EnvLike, GameT, Spaces, game_of_kind
 from ua_env.engine import Game
+from ua_env.games.views.base import view_of
 
 
 def reads_alike(first: Game, second: Game, role: str) -> bool:
@@ -19,14 +20,21 @@ def reads_alike(first: Game, second: Game, role: str) -> bool:
     return same_spaces and np.array_equal(first.weight_levels, second.weight_levels)
 
 
-class Rule(BuiltIn, Generic[GameT]):
-    """A strategy without memory. Each keyword of its constructor is kept as an attribute of the same name."""
-
+class _Scripted(BuiltIn, Generic[GameT]):
     batched = True
     _plays: ClassVar[tuple[type[Game], str]]  # the game and the role
 
     def __init__(self, env: EnvLike) -> None:
         self._game: GameT = game_of_kind(env, self._plays[0], self)  # type: ignore[assignment]
+
+    def _spaces(self) -> Spaces:
+        """Those of its view, if it was made for one. Without a view, it fits any game that it meets."""
+        view = view_of(self._game, self._plays[1]) if "_game" in vars(self) else None
+        return (view.layouts[view.role].size, view.actions[view.role]) if view else (None, None)
+
+
+class Rule(_Scripted[GameT]):
+    """A strategy without memory. Each keyword of its constructor is kept as an attribute of the same name."""
 
     def _for_match(self, context: Context) -> Any:
         """Where it would misread this match's observations, the same rule is made for that game."""
@@ -38,14 +46,8 @@ class Rule(BuiltIn, Generic[GameT]):
         return type(self)(game, **{name: getattr(self, name) for name in settings})
 
 
-class StatefulRule(Stateful, Generic[GameT]):
+class StatefulRule(Stateful, _Scripted[GameT]):
     """A strategy with memory, random draws or a view of the match. It reads the game of the match that it plays."""
-
-    batched = True
-    _plays: ClassVar[tuple[type[Game], str]]
-
-    def __init__(self, env: EnvLike) -> None:
-        self._game: GameT = game_of_kind(env, self._plays[0], self)  # type: ignore[assignment]
 
     @property
     def _played(self) -> GameT:

@@ -4,18 +4,26 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box, Discrete
 
 from ua_env._support import Array
 from ua_env.agents.memory import BuiltIn, Context
-from ua_env.agents.policy import EnvLike, Policy, PolicyLike, RandomPolicy, act, as_policy, copy_of, game_of
-from ua_env.agents.rule import Rule, StatefulRule, reads_alike
-from ua_env.engine import ActionError, Choice, Game, Vector
+from ua_env.agents.policy import (
+    EnvLike,
+    Policy,
+    PolicyLike,
+    RandomPolicy,
+    Spaces,
+    act,
+    as_policy,
+    copy_of,
+    game_of,
+    spaces_of,
+)
+from ua_env.agents.rule import Rule, reads_alike
+from ua_env.engine import ActionError, Choice, Game
 from ua_env.engine.actions import ActionKind, agent_action
 from ua_env.games.views.accounts import ACCOUNT, Accounts
 from ua_env.games.views.base import FixedSizeView, fitting_view, view_of, without_view
-
-_SPACES = ("observation_space", "action_space")
 
 
 def from_accounts(
@@ -71,19 +79,8 @@ def stated_view(policy: object, game: Game, role: str) -> FixedSizeView | None:
     return fitting_view(game, role, size, action) if size and action and not view_of(game, role) else None
 
 
-def stated_spaces(policy: object) -> tuple[int | None, ActionKind | None]:
-    """The length of a policy's observations and the kind of its actions, as far as it says.
-
-    A scripted rule that was made for a view states that view's. Any other rule is made anew for the game that it meets.
-    """
-    if isinstance(policy, Rule | StatefulRule):
-        view = view_of(vars(policy).get("_game"), policy._plays[1])  # type: ignore[arg-type]
-        return (view.layouts[view.role].size, view.actions[view.role]) if view else (None, None)
-    seen, space = policy._spaces() if isinstance(policy, BuiltIn) else (getattr(policy, name, None) for name in _SPACES)
-    size = int(np.prod(seen.shape)) if isinstance(seen, Box) else None
-    if not isinstance(space, Box | Discrete):
-        return size, None
-    return size, Choice(int(space.n)) if isinstance(space, Discrete) else Vector(int(np.prod(space.shape)))
+def stated_spaces(policy: object) -> Spaces:
+    return policy._spaces() if isinstance(policy, BuiltIn) else spaces_of(policy)
 
 
 def behind_view(policy: Policy) -> tuple[FixedSizeView | None, Policy]:

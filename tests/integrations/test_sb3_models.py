@@ -314,3 +314,12 @@ def test_a_model_in_other_processes_gets_its_masks_and_pickles():
     policy = SB3Policy(model)
     env.close()
     np.testing.assert_array_equal(scored(pickle.loads(pickle.dumps(policy))), scored(policy))
+
+
+def test_a_model_of_other_price_levels_is_refused_and_not_played_with_the_default():
+    env = SB3VecEnv(pricing_v0.batch_accounts_env("tiny", 2, price_levels=4))
+    policy = SB3Policy(sb3.PPO("MlpPolicy", env, n_steps=4, batch_size=48, n_epochs=1, seed=0).learn(1))
+    with pytest.raises(ValueError, match="it fits candidates=3, price_levels=4"):
+        baselines.evaluate("pricing", "tiny", account=policy, episodes=1)
+    with pytest.raises(ValueError, match="it fits candidates=3, price_levels=4"):
+        agents.from_accounts(pricing_v0.parallel_env("tiny"), policy)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ua_env._support import Array, import_extra
 from ua_env.agents.memory import Stateful
+from ua_env.agents.policy import Spaces, spaces_of
 from ua_env.engine import roles
 from ua_env.engine.game import GAMES
 from ua_env.envs import GameEnv
@@ -99,8 +100,8 @@ class RLlibPolicy(Stateful):
         self._module = module
         self._deterministic = deterministic
 
-    def _spaces(self) -> tuple[Any, Any]:
-        return self._module.observation_space, self._module.action_space
+    def _spaces(self) -> Spaces:
+        return spaces_of(self._module)
 
     def __call__(self, observation: Array) -> Any:
         module, observation = self._module, np.asarray(observation)

@@ -4,14 +4,13 @@ from typing import Any
 
 import numpy as np
 import torch
-from gymnasium.spaces import Box, Discrete
 from tensordict import TensorDict
 from torchrl.envs import Compose, ExplorationType, TensorDictPrimer, TransformedEnv, set_exploration_type
 
 from ua_env._support import Array, check_choice
 from ua_env.agents.memory import Stateful
-from ua_env.engine import PROVIDER
-from ua_env.envs.core import action_space, observation_space
+from ua_env.agents.policy import Spaces
+from ua_env.engine import PROVIDER, Choice
 
 Key = tuple[str, ...]
 
@@ -74,16 +73,12 @@ class TorchRLPolicy(Stateful):
         specs = env.full_observation_spec_unbatched
         self._blank_state = {key: specs[key].zero() for key in self._carried if specs.get(key, None) is not None}
 
-    def _spaces(self) -> tuple[Any, Any]:
+    def _spaces(self) -> Spaces:
         """Those of its env, or else what its one multi-agent network takes and gives, if it gives a choice's logits."""
         if self._game is not None:
-            return observation_space(self._game.layouts[self._role]), action_space(self._game.actions[self._role])
+            return self._game.layouts[self._role].size, self._game.actions[self._role]
         nets = [part for part in getattr(self._module, "modules", list)() if getattr(part, "n_agent_inputs", None)]
-        return (
-            (Box(0, 1, (nets[0].n_agent_inputs,)), Discrete(nets[0].n_agent_outputs))
-            if len(nets) == 1
-            else (None, None)
-        )
+        return (nets[0].n_agent_inputs, Choice(nets[0].n_agent_outputs)) if len(nets) == 1 else (None, None)
 
     def __call__(self, observation: Array) -> Any:
         observation = np.asarray(observation)
