@@ -115,8 +115,13 @@ def _needs(view: FixedSizeView) -> str:
     return f"with {_settings(view)}, a policy for one {view.role} of the {view.name} game maps {spaces}"
 
 
+def fits(view: FixedSizeView, observation_size: int | None, action: ActionKind | None) -> bool:
+    """Whether a policy of these spaces could play a view. It may stack frames."""
+    return not (observation_size or 0) % view.layouts[view.role].size and action == view.actions[view.role]
+
+
 def _check_spaces(view: FixedSizeView, observation_size: int, action: ActionKind) -> None:
-    if observation_size % view.layouts[view.role].size or action != view.actions[view.role]:  # it may stack frames
+    if not fits(view, observation_size, action):
         other = fitting_view(view, view.replaces, observation_size, action)
         advice = "" if other is None else f"; it fits {_settings(other)}"
         raise ValueError(f"{_needs(view)}, but this one maps {_spaces(observation_size, action)}{advice}")

@@ -20,7 +20,7 @@ from ua_env.agents.memory import BuiltIn
 from ua_env.agents.names import named_policies, parse_name, with_settings
 from ua_env.agents.policy import EnvLike, PolicyLike as PolicyLike, game_of
 from ua_env.agents.pretrained import MLPPolicy, policy_for
-from ua_env.agents.views import stated_spaces, stated_view, through_view
+from ua_env.agents.views import fits, stated_spaces, stated_view, through_view
 from ua_env.baselines.evaluation.factories import instance
 from ua_env.baselines.evaluation.records import Record, describe, short_hash
 from ua_env.baselines.suite.tuned import tuned_choices
@@ -166,9 +166,10 @@ class PolicySpec:
     def built_in_twin(self, name: str, game: Game, key: str) -> "PolicySpec":
         """The built-in policy of this name, seeing what this policy sees when it plays the role or agent `key`."""
         role = _role(game, key)
-        if not self.view_options and (self.model or stated_view(self.given, game, role)):
-            view = self.model.view_played(game, role) if self.model else stated_view(self.given, game, role)
-            return PolicySpec(name, view=type(view), view_options=view.view_options) if view else PolicySpec(name)
+        if not self.view_options:
+            view = self.model.view_played(game, role) if self.model else self._found_view(game, role)
+            if view or self.model:
+                return PolicySpec(name, view=type(view), view_options=view.view_options) if view else PolicySpec(name)
         return PolicySpec(name, view=self.view, view_options=self.view_options)
 
     def build(self, game: Game, role: str) -> Policy:
@@ -177,8 +178,7 @@ class PolicySpec:
             policy = self._load(game, role)
             policy = through_view(view, policy) if (view := stated_view(policy, game, role)) else policy
         else:
-            stated = None if self.view_options else stated_view(self.given, game, role)
-            view = stated or self.view(game, **self.view_options)
+            view = (None if self.view_options else self._found_view(game, role)) or self.view(game, **self.view_options)
             policy = through_view(view, self._load(view, view.role))
         if role not in self._described:
             self._described[role] = describe(policy)
@@ -194,6 +194,13 @@ class PolicySpec:
         if self.model and self.model.statistics:
             record["statistics_hash"] = short_hash(self.model.statistics)
         return record | ({"centralized": True} if role == CONTROLLER else {})
+
+    def _found_view(self, game: Game, role: str) -> FixedSizeView | None:
+        """The view that its spaces give, unless it is a caller's that may be stacking frames of the default one."""
+        may_stack = not isinstance(self.given, BuiltIn)
+        if self.view and may_stack and fits(self.view(game, **self.view_options), *stated_spaces(self.given)):
+            return None
+        return stated_view(self.given, game, role)
 
     def _load(self, game: Game, role: str) -> Policy:
         if not isinstance(self.given, str):

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from gymnasium.spaces import Box, Discrete
 from pettingzoo import test as zoo
 from playing import wild_actions
 
@@ -116,3 +117,15 @@ def test_a_plain_user_beside_an_account_is_asked_what_it_sees():
         baselines.evaluate("pricing", "small", episodes=1, account="myopic", user=user, candidates=3)
     baselines.evaluate("pricing", "small", episodes=1, account="myopic", user=user, user_candidates=0)
     assert sizes == {pricing_v0.parallel_env("small").observation_space("user_0").shape[0]}
+
+
+def test_an_account_that_stacks_frames_is_not_taken_for_one_of_another_view():
+    sizes = set()
+
+    def account(observation):
+        sizes.add(observation.size)
+        return 0
+
+    account.observation_space, account.action_space = Box(0, 1, (20,)), Discrete(25)  # as of 8 links and 3 prices too
+    baselines.evaluate("pricing", "tiny", episodes=1, account=account)
+    assert sizes == {10}
