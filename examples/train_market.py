@@ -138,11 +138,11 @@ def gain_from_outbidding(scenario: str, weights: Path, episodes: int) -> np.ndar
     for _ in range(env.game.max_rounds // 2):
         observations, *_ = env.step({"user": policy(observations["user"])})
     actions = policy(observations["user"])
-    gains = []
+    gains, without = [], copy.deepcopy(env).step({"user": actions})[1]["user"]
     for user in range(env.game.num_users)[:10]:
         higher = actions.copy()
         higher[:, user] += actions[:, user] % levels > 0  # unless it stays out, or bids its whole value
-        with_it, without = (copy.deepcopy(env).step({"user": each})[1]["user"] for each in (higher, actions))
+        with_it = copy.deepcopy(env).step({"user": higher})[1]["user"]
         gains.append((with_it - without)[:, user])
     return np.mean(gains, axis=0)
 
