@@ -36,10 +36,13 @@ def terminal_width() -> int:
     return sys.maxsize
 
 
-def wrapped(prose: str) -> str:
-    """Each line within the terminal's width. A long word, such as a file's name, stays whole."""
+def wrapped(prose: str, hanging: str | None = None) -> str:
+    """Each line within the terminal's width. A long word, such as a file's name, stays whole.
+
+    `hanging` starts the later parts of a line, in place of the line's own indent.
+    """
     width = terminal_width()
-    return "\n".join(part for line in _encodable(prose).split("\n") for part in _lines(line, width))
+    return "\n".join(part for line in _encodable(prose).split("\n") for part in _lines(line, width, hanging))
 
 
 def text(rows: Rows) -> str:
@@ -108,10 +111,10 @@ def _encodable(prose: str) -> str:
     return prose.encode(encoding, "backslashreplace").decode(encoding)
 
 
-def _lines(line: str, width: int, *, cut_words: bool = False) -> list[str]:
+def _lines(line: str, width: int, hanging: str | None = None, *, cut_words: bool = False) -> list[str]:
     if len(line) <= width:
         return [line]
-    indent = " " * (len(line) - len(line.lstrip(" ")))
+    indent = hanging or " " * (len(line) - len(line.lstrip(" ")))
     joined = re.sub(r"(?<=[\d%]) (±|\+/-) |(?<=--option) ", lambda gap: gap[0].replace(" ", "\0"), line)
     lines = textwrap.wrap(joined, width, subsequent_indent=indent, break_long_words=cut_words, break_on_hyphens=False)
     return [each.replace("\0", " ") for each in lines]

@@ -1,9 +1,6 @@
 """Say what was read: the scenario in figures, the readers' notes, and each warning on one line."""
 
 import logging
-import shutil
-import sys
-import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -14,6 +11,7 @@ import typer
 
 from ua_env._messages import LOG, counted, listing, printable
 from ua_env._support import Bools, Floats
+from ua_env.baselines.tables import wrapped
 from ua_env.radio import Network, RadioMap, Scenario, ScenarioLike, as_source
 from ua_env.radio.radio_map import streets_of
 from ua_env.radio.source import NetworkList, Replay
@@ -42,7 +40,7 @@ class ReadingSummary(logging.Handler):
 
     def summarise(self, scenario: ScenarioLike, seed: int, to_stderr: bool) -> None:
         files = ["\n  ".join([place.strip(), *notes]) for place, notes in self._notes.items()]
-        typer.echo(_wrapped("\n".join([*figures(scenario, seed), *_first(files)])), err=to_stderr)
+        typer.echo(wrapped("\n".join([*figures(scenario, seed), *_first(files)]), hanging="    "), err=to_stderr)
 
     def release_warnings(self) -> None:
         self._holding = False
@@ -68,13 +66,6 @@ def reporting() -> Iterator[ReadingSummary]:
 
 def _first(lines: list[str]) -> list[str]:
     return lines if len(lines) <= _MOST_SHOWN else [*lines[:_MOST_SHOWN], f"and {len(lines) - _MOST_SHOWN:,} more"]
-
-
-def _wrapped(text: str) -> str:
-    """Each line within the terminal's width, if there is one. A long word, such as a file's name, stays whole."""
-    width = shutil.get_terminal_size((sys.maxsize, 0)).columns
-    wrapper = textwrap.TextWrapper(width, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False)
-    return "\n".join(map(wrapper.fill, text.split("\n")))
 
 
 def shown_networks(scenario: ScenarioLike, seed: int) -> tuple[Sequence[Network], Bools | None]:
